@@ -1,0 +1,1 @@
+"""What is measured: each analysis with its options, its outputs and its observer."""

@@ -1,0 +1,1 @@
+"""Files: cubes, model files, tables and exports."""

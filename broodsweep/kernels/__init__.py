@@ -1,0 +1,1 @@
+"""Compiled code: lanes, vector maths, code generation, its cache, and the steppers."""

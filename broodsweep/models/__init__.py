@@ -1,0 +1,1 @@
+"""What a system is: equations, parsed and checked."""

@@ -1,0 +1,1 @@
+"""Grids, chunk plans, the runner and study files."""
