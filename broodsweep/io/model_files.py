@@ -1,0 +1,50 @@
+"""Load a model by its built-in name, or from a file."""
+
+import os
+from pathlib import Path
+
+import broodsweep.models
+from broodsweep.errors import BroodsweepError, suggestion
+from broodsweep.io.text import FilePath, TomlFile, read_toml
+from broodsweep.models.mistakes import ModelError
+from broodsweep.models.model import Model, model_from_definition
+
+_LIBRARY = Path(broodsweep.models.__file__).with_name("library")
+
+
+def builtin_models() -> list[str]:
+    return sorted(path.stem for path in _LIBRARY.glob("*.toml"))
+
+
+def load_model(name_or_path: FilePath, *, nodes: int | None = None) -> Model:
+    """A built-in model, or the one in a TOML model file or an XPPAUT `.ode` file.
+
+    `nodes` replaces the number of nodes of an integro-difference model.
+    """
+    model = model_in_file(read_toml(_find(name_or_path)))
+    return model if nodes is None else model_from_definition(model.definition | {"nodes": nodes})
+
+
+def model_in_file(file: TomlFile, *keys: str) -> Model:
+    """The model in a file, or in its table under `keys`. Mistakes are reported with their line."""
+    definition = file.data
+    for key in keys:
+        definition = definition[key]
+    try:
+        return model_from_definition(definition)
+    except ModelError as error:
+        raise BroodsweepError(f"{file.place(*keys, *error.keys)}: {error}") from None
+
+
+def _find(name_or_path: FilePath) -> Path:
+    if not isinstance(name_or_path, str | os.PathLike):
+        raise BroodsweepError(f"expected a model's name or path, not {name_or_path!r:.60}.")
+    if name_or_path in builtin_models():
+        return _LIBRARY / f"{name_or_path}.toml"
+    path = Path(name_or_path)
+    if path.suffix or len(path.parts) > 1 or os.path.isfile(path):
+        return path
+    raise BroodsweepError(
+        f"'{name_or_path}' is neither a built-in model nor a file."
+        + suggestion(str(name_or_path), builtin_models())
+    )
