@@ -1,0 +1,123 @@
+"""Where a cube's files live: a directory, or anything that fsspec reaches."""
+
+import errno
+import os
+import time
+from abc import ABC, abstractmethod
+from collections.abc import Callable
+from typing import Any, TypeVar
+
+from broodsweep.errors import BroodsweepError
+
+T = TypeVar("T")
+
+# Files that are still being written. One that stays was left by a killed run.
+UNFINISHED = ".partial"
+
+_PAUSES = (0.05, 0.25, 1.0, 2.0, 4.0, 8.0)
+_FULL = (errno.ENOSPC, errno.EDQUOT, errno.EFBIG)
+_LASTING = (*_FULL, errno.EROFS, errno.ENAMETOOLONG, errno.ELOOP, errno.EINVAL)
+
+
+class StoreError(BroodsweepError):
+    """The store failed, and trying again did not help."""
+
+
+class Store(ABC):
+    """Files by key ("status/c/0/1"). Picklable, and safe to share among threads.
+
+    A subclass supplies the primitives; the public methods repeat them through passing failures.
+    """
+
+    location: str
+
+    def read(self, key: str) -> bytes | None:
+        """The file's content, or None where there is no such file."""
+        return self._persist("read", key, lambda: self._read(key))
+
+    def write(self, key: str, data: bytes) -> None:
+        """Replace the file whole, and return once it is durable."""
+        self._persist("write", key, lambda: self._write(key, data, replace=True))
+
+    def create(self, key: str, data: bytes) -> None:
+        """Write the file unless it exists. Of several writers, exactly one succeeds."""
+        self._persist("write", key, lambda: self._write(key, data, replace=False))
+
+    def remove(self, key: str) -> None:
+        """Delete a file or a whole folder, if it exists."""
+        self._persist("delete", key, lambda: self._remove(key))
+
+    def keys(self, folder: str) -> list[str]:
+        """All files under a folder, at any depth."""
+        return self._persist("list", folder, lambda: self._keys(folder))
+
+    def entries(self) -> list[str]:
+        """The names at the top; none if the store does not exist."""
+        return self._persist("list", "", self._entries)
+
+    def free_bytes(self) -> int | None:
+        """How much more the store can hold, where that is known."""
+        return None
+
+    def size(self) -> int:
+        """How much of a limited space the store takes up."""
+        return 0
+
+    @abstractmethod
+    def for_zarr(self) -> Any:
+        """The same place as a read-only zarr store."""
+
+    @abstractmethod
+    def _read(self, key: str) -> bytes | None: ...
+
+    @abstractmethod
+    def _write(self, key: str, data: bytes, replace: bool) -> None: ...
+
+    @abstractmethod
+    def _remove(self, key: str) -> None: ...
+
+    @abstractmethod
+    def _keys(self, folder: str) -> list[str]: ...
+
+    @abstractmethod
+    def _entries(self) -> list[str]: ...
+
+    def _persist(self, verb: str, key: str, action: Callable[[], T]) -> T:
+        pauses = iter(_PAUSES)
+        while True:
+            try:
+                return action()
+            # Each of fsspec's backends has exceptions of its own.
+            except Exception as error:
+                pause = next(pauses, None)
+                if pause is None or _is_lasting(error):
+                    raise StoreError(self._explain(verb, key, error)) from error
+                time.sleep(pause)
+
+    def _explain(self, verb: str, key: str, error: Exception) -> str:
+        cause = getattr(error, "strerror", None) or str(error) or type(error).__name__
+        text = f"Could not {verb} {f'{self.location}/{key}'.rstrip('/')}: {cause.rstrip('.')}."
+        if getattr(error, "errno", None) in _FULL:
+            return f"{text} Finished chunks are kept: free some space and run the sweep again."
+        return text
+
+
+def _is_lasting(error: Exception) -> bool:
+    kinds = (PermissionError, NotADirectoryError, IsADirectoryError, ValueError, TypeError)
+    return isinstance(error, kinds) or getattr(error, "errno", None) in _LASTING
+
+
+def open_store(location: object, storage_options: dict[str, Any] | None = None) -> Store:
+    """The store at a path or URL. Nothing is created yet."""
+    from broodsweep.io.store_local import LocalStore
+    from broodsweep.io.store_remote import RemoteStore
+
+    if not isinstance(location, str | os.PathLike) or not os.fspath(location):
+        raise BroodsweepError(f"A store is a path or a URL, not {location!r}.")
+    text = os.fsdecode(location)
+    scheme, separator, _ = text.partition("://")
+    if separator and scheme not in ("file", "local"):
+        return RemoteStore(text, storage_options or {})
+    if storage_options:
+        raise BroodsweepError(f"storage_options are for URLs, but {text} is a local path.")
+    return LocalStore.from_url(text) if separator else LocalStore(text)
