@@ -1,0 +1,166 @@
+"""One trajectory: of a model, or of a cube's cell."""
+
+import dataclasses
+import math
+import numbers
+import os
+import warnings
+from collections.abc import Mapping
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from broodsweep.analyses.settings import Settings
+from broodsweep.analyses.trajectory import Trajectory
+from broodsweep.errors import BroodsweepError, BroodsweepWarning, suggestion
+from broodsweep.io.cube import model_of, open_cube
+from broodsweep.io.cube_provenance import Provenance, outline
+from broodsweep.io.flags import meanings
+from broodsweep.models.model import Model
+from broodsweep.sweeps.fill import fill_memory
+from broodsweep.sweeps.plan import make_plan
+from broodsweep.sweeps.threads import Threads
+
+if TYPE_CHECKING:
+    import xarray as xr
+
+_TROUBLES = {
+    "diverged": "a state became infinite or NaN",
+    "invalid": "a parameter or an initial value is outside its range, or fails a requirement",
+    "inaccurate": "the tolerances were not met",
+}
+
+
+def simulate(
+    model: Model,
+    duration: float,
+    *,
+    fixed: Mapping[str, float] | None = None,
+    every: float | None = None,
+    dt: float | None = None,
+    rtol: float = 1e-6,
+    atol: Any = None,
+) -> "xr.Dataset":
+    """One trajectory from time 0 to `duration`: each state along `time`, and a `status`.
+
+    `every` is the time between samples. The other arguments are those of `sweep`. It warns if the
+    status is not `ok`.
+    """
+    settings = Settings(0, duration, dt, rtol, atol)
+    return _checked(_trajectories(model, {}, fixed, settings, every, None))
+
+
+def replay(
+    cube: "xr.Dataset | str | os.PathLike[str]",
+    at: Mapping[str, Any] | None = None,
+    *,
+    every: float | None = None,
+) -> "xr.Dataset":
+    """The trajectory behind one cell of a cube, from time 0 to the end of the sweep's `duration`.
+
+    `cube` is a Dataset, a path or a URL; it needs nothing else. `at` gives a value for each
+    dimension, and the nearest cell is taken. In a table's cube it gives `point`, a label, or values
+    of columns. The cell's parameters are scalar coordinates of the result.
+    """
+    if isinstance(cube, str | os.PathLike):
+        cube = open_cube(cube)
+    made = Provenance.of(cube)
+    model = model_of(cube)
+    if not isinstance(at, Mapping | None):
+        raise BroodsweepError(f"`at` is a dict from names to values, not {at!r}.")
+    for name in made.axes:
+        if name not in cube.coords:
+            raise BroodsweepError(
+                f"The cube has lost its coordinate '{name}': replay the original."
+            )
+    index = _nearest(cube, made, {model.spell(str(key)): one for key, one in (at or {}).items()})
+    cell = {name: cube[name].isel(index, missing_dims="ignore").variable for name in made.axes}
+    values = {name: one.values.item() for name, one in cell.items() if one.dtype.kind == "f"}
+    line = _line_to(cube, made, index, values)
+    fixed = {**made.fixed, **{name: one for name, one in values.items() if name not in line}}
+
+    swept = Settings(**made.settings)
+    settings = dataclasses.replace(swept, transient=0, duration=swept.transient + swept.duration)
+    over: Any = line
+    if made.carry is not None and made.carry not in line:
+        import pandas as pd
+
+        over = pd.DataFrame(line)
+    orbit = _trajectories(model, over, fixed, settings, every, made.carry)
+    if made.carry is not None:
+        orbit = orbit.isel({made.carry: -1})
+    labels = {name: one.load() for name, one in cell.items() if name not in orbit.variables}
+    return _checked(orbit.assign_coords(labels))
+
+
+def _trajectories(
+    model: Model, over: Any, fixed: Any, settings: Settings, every: float | None, carry: str | None
+) -> "xr.Dataset":
+    measure = Trajectory(every=every)
+    plan = make_plan(model, over, measure, settings, fixed=fixed, carry=carry, ignore_case=False)
+    return fill_memory(plan, Threads(1), None, progress=False)
+
+
+def _checked(orbit: "xr.Dataset") -> "xr.Dataset":
+    status = meanings(orbit["status"])[int(orbit["status"])]
+    if status != "ok":
+        text = f"The trajectory's status is '{status}': {_TROUBLES[status]}."
+        warnings.warn(text, BroodsweepWarning, stacklevel=3)
+    return orbit
+
+
+def _nearest(cube: "xr.Dataset", made: Provenance, at: dict[str, Any]) -> dict[str, int]:
+    """The cell's position along each dimension that the cube still has."""
+    is_table = "point" in cube.coords and cube["point"].attrs.get("role") == "point"
+    names = ["point"] * is_table + list(made.axes)
+    distances: dict[str, Any] = {}
+    for name, wanted in at.items():
+        if name not in names:
+            hint = suggestion(name, names)
+            raise BroodsweepError(f"'{name}' in `at` is not varied in this cube.{hint}")
+        for dimension in map(str, cube[name].dims):
+            distance = _distance(name, cube[name].values, wanted, scaled=is_table)
+            distances[dimension] = np.hypot(distances.get(dimension, 0.0), distance)
+    index = {}
+    for dimension in dict.fromkeys(str(one) for name in names for one in cube[name].dims):
+        if dimension not in distances and cube.sizes[dimension] != 1:
+            raise BroodsweepError(
+                f"The cube has {cube.sizes[dimension]} values of '{dimension}': choose one, as in"
+                f" at={{'{dimension}': {cube[dimension].values[0]:g}}}."
+            )
+        index[dimension] = int(np.argmin(distances.get(dimension, 0.0)))
+    return index
+
+
+def _distance(name: str, values: np.ndarray, wanted: Any, scaled: bool) -> np.ndarray:
+    if values.dtype.kind not in "iuf":
+        if str(wanted) not in values:
+            hint = suggestion(wanted, map(str, values))
+            raise BroodsweepError(f"No row has '{wanted}' as its '{name}'.{hint}")
+        return np.where(values == str(wanted), 0.0, math.inf)
+    if getattr(wanted, "shape", None) == ():
+        wanted = wanted.item()
+    if not isinstance(wanted, numbers.Real) or math.isnan(wanted):
+        raise BroodsweepError(f"at '{name}' must be a number, not {wanted!r}.")
+    finite = values[np.isfinite(values)]
+    # Columns of a table compete, so each counts in proportion to its range.
+    scale = np.ptp(finite) if scaled and finite.size else 1.0
+    with np.errstate(invalid="ignore"):
+        distance = np.abs(values - float(wanted)) / (scale or 1.0)
+    return np.where(values == wanted, 0.0, np.where(np.isnan(distance), math.inf, distance))
+
+
+def _line_to(
+    cube: "xr.Dataset", made: Provenance, index: dict[str, int], values: dict[str, float]
+) -> dict[str, np.ndarray]:
+    """With `carry`, a cell starts where all cells before it on its line have led."""
+    if made.carry is None:
+        return {}
+    names = [made.carry] if made.carry in values else list(values)
+    for name in names:
+        if made.carry not in index or outline(cube[name].values) != made.axes[name]:
+            raise BroodsweepError(
+                f"This cube was carried along '{made.carry}', so a cell depends on those before"
+                " it. Replay from the cube with that dimension whole, and choose the cell by `at`."
+            )
+    return {name: cube[name].values[: index[made.carry] + 1] for name in names}
