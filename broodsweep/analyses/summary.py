@@ -1,0 +1,79 @@
+"""The mean, extremes, spread and last value of quantities along the orbit."""
+
+from dataclasses import dataclass
+from typing import Any, ClassVar
+
+import numpy as np
+
+from broodsweep.analyses.base import Context, Names, OrbitAnalysis, Probe, Results
+from broodsweep.analyses.outputs import Output
+from broodsweep.kernels.batch import Batch
+from broodsweep.kernels.jit import Function
+from broodsweep.kernels.lanes import Layout, Memory, compiled, fma, maximum, minimum
+from broodsweep.kernels.stepper import Observer, Run, Stepper
+
+_STATISTICS = {
+    "mean": "mean",
+    "min": "minimum",
+    "max": "maximum",
+    "std": "standard deviation",
+    "final": "final value",
+}
+
+
+def _over_steps(watch: Function) -> Function:
+    @compiled
+    def observe(memory: Memory, moment: Any) -> None:
+        value = watch(moment)
+        if moment.index == 1:
+            memory.origin = value
+        # Sums are taken about the first value, so a tiny swing around a large mean survives.
+        offset = value - memory.origin
+        memory.total += offset
+        memory.squares = fma(offset, offset, memory.squares)
+        memory.min = minimum(value, memory.min)
+        memory.max = maximum(value, memory.max)
+        if moment.remaining == 0:
+            memory.final = value
+
+    return observe
+
+
+@dataclass(frozen=True)
+class Summary(OrbitAnalysis):
+    """`P_mean`, `P_min`, `P_max`, `P_std` and `P_final`, for each state or derived name in `of`."""
+
+    of: Names = None
+    kind: ClassVar = "summary"
+    supports: ClassVar = ("map", "ode", "dde", "integro-difference")
+
+    def outputs(self, context: Context) -> list[Output]:
+        return [
+            Output(f"{name}_{role}", role, f"{words} of {name}", name)
+            for name in context.names(self.of, self)
+            for role, words in _STATISTICS.items()
+        ]
+
+    def probe(self, context: Context, stepper: Stepper) -> Probe:
+        names = context.names(self.of, self)
+        watch = stepper.watch(context.quantities(names))
+        fields = dict.fromkeys(["origin", "total", "squares", "min", "max", "final"], (len(names),))
+        observer = Observer(
+            Layout(**fields), _over_steps(watch), settings={"min": np.inf, "max": -np.inf}
+        )
+
+        def read(record: Batch, run: Run) -> Results:
+            span = context.schedule.duration
+            drift = record["total"] / span
+            found = {
+                "mean": record["origin"] + drift,
+                "std": np.sqrt(np.maximum(record["squares"] / span - drift * drift, 0)),
+                "final": record["final"],
+                "min": np.where(np.isnan(drift), np.nan, record["min"]),
+                "max": np.where(np.isnan(drift), np.nan, record["max"]),
+            }
+            return {
+                f"{name}_{role}": found[role][i] for i, name in enumerate(names) for role in found
+            }
+
+        return Probe(observer, read)
