@@ -1,0 +1,86 @@
+"""How the values of a variable become colours: by named classes, or on a scale."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from matplotlib.colors import LogNorm, Normalize, TwoSlopeNorm
+
+from broodsweep.plots import style
+from broodsweep.plots.view import View
+
+# Periods and numbers of peaks are read best as classes, while each can have its own colour.
+_COUNTING_ROLES = ("period", "peaks", "resonance", "unstable_below", "unstable_above")
+
+
+@dataclass(frozen=True)
+class Scale:
+    norm: Normalize
+    cmap: str = "viridis"
+    extend: str = "neither"
+
+
+def missing(view: View) -> np.ndarray:
+    """Where the variable holds no answer."""
+    values = view.data.values
+    return values < 0 if values.dtype.kind == "i" else ~np.isfinite(values)
+
+
+def classes(view: View) -> dict[str, tuple[str, np.ndarray]] | None:
+    """For each class that occurs, by name, its colour and its cells. None for other variables."""
+    values = view.data.values
+    if "flag_meanings" in view.data.attrs:
+        words = view.data.attrs["flag_meanings"].split()
+        return {
+            word: (style.FLAG_COLOURS.get(word, style.colour(flag)), cells)
+            for flag, word in enumerate(words)
+            if (cells := values == flag).any()
+        }
+    present = ~missing(view)
+    counts, cells_each = np.unique(values[present], return_counts=True)
+    if view.role not in _COUNTING_ROLES or not len(counts) or np.any(counts % 1):
+        return None
+    common = np.sort(counts[np.argsort(-cells_each, kind="stable")[: len(style.PALETTE) - 1]])
+    found = {
+        f"{view.data.name} {count:g}": (style.colour(number), values == count)
+        for number, count in enumerate(common)
+    }
+    if len(common) < len(counts):
+        found["other"] = (style.PALETTE[-1], present & ~np.isin(values, common))
+    return found
+
+
+def scale(view: View, centre: float | None) -> Scale:
+    """`centre` is the value that parts stable from unstable, for variables that have one."""
+    values = view.data.values[~missing(view)].astype(float)
+    if not len(values):
+        return Scale(Normalize(0, 1))
+    low, high = values.min(), values.max()
+    if centre is None:
+        if view.role in ("critical", "passage_time") and low > 0 and high > 100 * low:
+            return Scale(LogNorm(low, high))
+        return Scale(Normalize(low, high))
+    # Exponents plunge near superstable orbits; a few such cells must not wash out the rest.
+    below = centre - np.percentile(values[values < centre], 2) if low < centre else 0
+    above = max(high - centre, 0)
+    below, above = below or above or 1, above or below or 1
+    # A side that holds only rounding or finite-run error must not be painted in full colour.
+    below, above = max(below, above / 10), max(above, below / 10)
+    norm = TwoSlopeNorm(centre, centre - below, centre + above)
+    return Scale(norm, "RdBu_r", "min" if low < centre - below else "neither")
+
+
+def gaps(view: View) -> dict[str, tuple[str, np.ndarray]]:
+    """The cells without a value, by their reason, in the form of `classes`."""
+    status = view.status.broadcast_like(view.data).transpose(*view.data.dims).values
+    absent = missing(view)
+    reasons = {
+        word: (colour, absent & (status == word)) for word, colour in style.STATUS_COLOURS.items()
+    }
+    reasons[f"no {view.data.name}"] = (style.NO_VALUE, absent & (status == "ok"))
+    return {name: entry for name, entry in reasons.items() if entry[1].any()}
+
+
+def doubtful(view: View) -> np.ndarray:
+    """The cells that have a value although their run missed its tolerance."""
+    inaccurate = (view.status == "inaccurate").broadcast_like(view.data)
+    return inaccurate.transpose(*view.data.dims).values & ~missing(view) & (view.role != "status")

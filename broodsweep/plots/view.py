@@ -1,0 +1,158 @@
+"""Choose the part of a cube that a picture shows, and read no more than that."""
+
+import math
+from collections.abc import Hashable, Mapping
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from broodsweep.errors import BroodsweepError, suggestion
+from broodsweep.io.cube_provenance import Provenance
+
+MAX_CELLS_PER_SIDE = 1500
+MAX_LINE_POINTS = 50_000
+MAX_ORBIT_SAMPLES = 16_000_000
+
+# What is drawn when no variable is named: the first of these roles that the cube has.
+_TELLING_ROLES = (
+    *("regime", "stability", "critical", "orbit", "lyapunov", "rotation_number"),
+    *("passage_time", "trajectory", "peaks", "mean"),
+)
+
+
+@dataclass(frozen=True)
+class View:
+    """A variable cut down to at most two dimensions, in the order (horizontal, vertical)."""
+
+    cube: xr.Dataset  # lazy, and cut in the same way
+    data: xr.DataArray
+    status: xr.DataArray  # as words
+    grid: tuple[Hashable, ...]  # those dimensions of `data` that were swept
+    note: str  # where the other dimensions were cut
+
+    @property
+    def role(self) -> str:
+        return self.data.attrs.get("role", "")
+
+
+def default_variable(cube: xr.Dataset) -> str:
+    for role in _TELLING_ROLES:
+        for name, array in cube.data_vars.items():
+            if array.attrs.get("role") == role:
+                return str(name)
+    return str(next((name for name in cube.data_vars if name != "status"), "status"))
+
+
+def grid_of(cube: xr.Dataset) -> tuple[Hashable, ...]:
+    return cube["status"].dims
+
+
+def is_table(cube: xr.Dataset, dim: Hashable) -> bool:
+    """Whether `dim` counts the rows of a table, whose columns are further coordinates."""
+    return dim == "point" and bool(table_columns(cube))
+
+
+def table_columns(cube: xr.Dataset | xr.DataArray) -> list[Hashable]:
+    return [
+        name
+        for name, coord in cube.coords.items()
+        if coord.dims == ("point",) and name != "point" and coord.dtype.kind in "fiu"
+    ]
+
+
+def nearest_places(cube: xr.Dataset, at: Mapping[str, object]) -> dict[Hashable, int]:
+    """The index along each dimension that comes closest to `at`."""
+    known = [str(name) for name, coord in cube.coords.items() if coord.ndim == 1]
+    distances: dict[Hashable, np.ndarray] = {}
+    for given, value in at.items():
+        name = spelled(cube, given)
+        if name not in known:
+            raise BroodsweepError(f"The cube has no axis '{name}'.{suggestion(name, known)}")
+        (dim,) = cube[name].dims
+        distances[dim] = distances.get(dim, 0) + _distance(cube[name], value) ** 2
+    return {dim: int(np.nanargmin(distance)) for dim, distance in distances.items()}
+
+
+def spelled(cube: xr.Dataset, name: str) -> str:
+    """The names of a model from XPPAUT ignore case, and are stored in lower case."""
+    ignores_case = name not in cube.variables and Provenance.of(cube).model.get("ignore_case")
+    return str(name).lower() if ignores_case else str(name)
+
+
+def _distance(coord: xr.DataArray, value: Any) -> np.ndarray:
+    """As a share of the coordinate's range, so that the columns of a table count alike."""
+    values = coord.values
+    if values.dtype.kind not in "fiu":
+        if str(value) not in values:
+            hint = suggestion(value, map(str, values))
+            raise BroodsweepError(f"No row has the {coord.name} '{value}'.{hint}")
+        return np.where(values == str(value), 0, np.inf)
+    try:
+        wanted = float(value)
+    except (TypeError, ValueError):
+        wanted = math.nan
+    if math.isnan(wanted):
+        raise BroodsweepError(f"The place along '{coord.name}' must be a number, not {value!r}.")
+    low, high = np.nanmin(values), np.nanmax(values)
+    return (values - np.clip(wanted, low, high)) / (high - low or 1)
+
+
+def make_view(cube: xr.Dataset, variable: str, places: Mapping[Hashable, int]) -> View:
+    array = cube[variable]
+    grid = grid_of(cube)
+    shown = _shown_dimensions(cube, array, places)
+    cuts = {}
+    for dim, size in array.sizes.items():
+        if dim not in shown:
+            # The first exponent, mode or crossing is the leading one; elsewhere none is special.
+            cuts[dim] = places.get(dim, size // 2 if dim in grid or dim == "x" else 0)
+    strides = _strides(array, shown, grid)
+    cut = cube.isel({**cuts, **{dim: slice(None, None, step) for dim, step in strides.items()}})
+    notes = [f"{dim} = {cut[dim].item():.6g}" for dim in cuts if cube.sizes[dim] > 1 or dim in grid]
+    notes += [f"1 in {step} along {dim}" for dim, step in strides.items() if step > 1]
+    status = cut["status"].compute()
+    words = np.array(status.attrs["flag_meanings"].split())
+    return View(
+        cube=cut,
+        data=cut[variable].compute().transpose(*shown),
+        status=status.copy(data=words[status.values]),
+        grid=tuple(dim for dim in shown if dim in grid),
+        note=", ".join(notes),
+    )
+
+
+def _shown_dimensions(
+    cube: xr.Dataset, array: xr.DataArray, places: Mapping[Hashable, int]
+) -> list[Hashable]:
+    free = [dim for dim in array.dims if dim not in places]
+    grid = [dim for dim in free if dim in grid_of(cube) and array.sizes[dim] > 1]
+    extra = [dim for dim in free if dim not in grid_of(cube)]
+    space = [dim for dim in extra if dim == "x"]
+    others = [dim for dim in extra if dim != "x"]
+    role = array.attrs.get("role")
+    if role == "trajectory":
+        return [*others, *space, *grid][:2]
+    if role == "orbit" and others:
+        return [*grid[:1], *others] if grid else [*others, *space]
+    if space:
+        return [*grid[:1], *space]
+    if grid and is_table(cube, grid[0]) and len(table_columns(cube)) > 1:
+        return grid
+    return [*grid, *others][:2]
+
+
+def _strides(
+    array: xr.DataArray, shown: list[Hashable], grid: tuple[Hashable, ...]
+) -> dict[Hashable, int]:
+    sizes = [array.sizes[dim] for dim in shown]
+    limits = [MAX_LINE_POINTS] * len(shown)
+    if len(shown) == 2 and min(sizes) > 8:
+        limits = [MAX_CELLS_PER_SIDE] * 2
+    if array.attrs.get("role") == "orbit" and len(shown) == 2 and shown[0] in grid:
+        # Every other sample would show half of a cycle of period two.
+        limits = [max(2, min(2 * MAX_CELLS_PER_SIDE, MAX_ORBIT_SAMPLES // sizes[1])), sizes[1]]
+    return {
+        dim: math.ceil(size / limit) for dim, size, limit in zip(shown, sizes, limits, strict=True)
+    }
