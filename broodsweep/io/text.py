@@ -1,14 +1,18 @@
 """The one place where users' text files are read and decoded."""
 
 import codecs
+import functools
 import os
 import re
 import tomllib
+import unicodedata
+import warnings
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
-from broodsweep.errors import BroodsweepError
+from broodsweep.errors import BroodsweepError, BroodsweepWarning, suggestion
+from broodsweep.io import toml_syntax
 from broodsweep.models import limits
 
 FilePath = str | os.PathLike[str]
@@ -17,28 +21,72 @@ _MARKS = (
     (codecs.BOM_UTF32_BE, "utf-32"),
     (codecs.BOM_UTF16_LE, "utf-16"),
     (codecs.BOM_UTF16_BE, "utf-16"),
+    (codecs.BOM_UTF8, "utf-8"),
+)
+_CONTAINERS = (b"PK\x03\x04", b"\xd0\xcf\x11\xe0", b"%PDF", b"{\\rtf", b"\x1f\x8b", b"PAR1")
+_TOML_HINTS = (
+    (
+        r"=\s*[1-9]\d{0,2},\d{3}\b",
+        "That comma may mark decimals or thousands: use a point, or none.",
+    ),
+    (r'=\s*"[^"]*\\', "Put text with backslashes in single quotes."),
+    (r"=\s*$", "The value is missing."),
+    (r"^[^\"=]*\(.*=", 'Put a key with brackets in quotes, as in "f(u)".'),
+    (r"=\s*[^\s\"'\[{]", "Write a plain number, or put text and formulas in quotes."),
+    (r"^[^=\[]*$", "Begin a title or a comment with #, and write the rest as key = value."),
 )
 
 
 def read_text(path: FilePath, max_bytes: int = limits.FILE_BYTES) -> str:
     """The text of a file in UTF-8, UTF-16, UTF-32 or Windows-1252, with plain line ends."""
-    try:
-        with Path(path).expanduser().open("rb") as file:
-            data = file.read(max_bytes + 1)
-    except OSError as error:
-        raise BroodsweepError(f"{path}: cannot be read: {error.strerror}.") from None
-    text = _decode(data)
-    return text.replace("\r\n", "\n").replace("\r", "\n")
+    data = _read_bytes(path, max_bytes)
+    text = "\0" if data.startswith(_CONTAINERS) else _decode(data, path).rstrip("\0\x1a")
+    if "\0" in text:
+        raise BroodsweepError(f"{path}: this is not a text file. Save it as plain text or CSV.")
+    text = text.lstrip("\ufeff").replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n")
+    return unicodedata.normalize("NFC", text)
 
 
-def _decode(data: bytes) -> str:
-    for mark, encoding in _MARKS:
-        if data.startswith(mark):
-            return data.decode(encoding, "replace")
+def _read_bytes(path: FilePath, max_bytes: int) -> bytes:
+    file = Path(os.path.expanduser(path))
     try:
-        return data.decode("utf-8-sig")
-    except UnicodeDecodeError:
-        return data.decode("cp1252", "replace")
+        with file.open("rb") as stream:
+            too_large = os.fstat(stream.fileno()).st_size > max_bytes
+            data = b"" if too_large else stream.read(max_bytes + 1)
+    except FileNotFoundError:
+        alike = sorted(other.name for other in file.parent.glob("*") if other.suffix == file.suffix)
+        raise BroodsweepError(f"{path}: no such file.{suggestion(file.name, alike)}") from None
+    except (OSError, ValueError) as error:
+        cause = getattr(error, "strerror", None) or error
+        raise BroodsweepError(f"{path}: cannot be read: {cause}.") from None
+    if too_large or len(data) > max_bytes:
+        raise BroodsweepError(f"{path}: such a file may have {max_bytes / 2**20:g} MiB at most.")
+    return data
+
+
+def _decode(data: bytes, path: FilePath) -> str:
+    marked = next((encoding for mark, encoding in _MARKS if data.startswith(mark)), None)
+    for start, encoding in ((1, "utf-16-le"), (0, "utf-16-be")):
+        high_bytes = data[start:2000:2]
+        if marked is None and high_bytes.count(0) > len(high_bytes) / 2:
+            marked = encoding
+    try:
+        return data.decode(marked or "utf-8")
+    except UnicodeDecodeError as error:
+        line = data[: error.start].decode(marked or "utf-8", "replace").count("\n") + 1
+        text, stray = data.decode("cp1252", "replace"), error.start
+    if "\0" in text and not marked:
+        return text
+    # Letters in UTF-8 beside a stray byte would turn into other letters.
+    if marked or "\ufffd" in text or not data[:stray].isascii():
+        raise BroodsweepError(f"{path}, line {line}: cannot be decoded. Save the file as UTF-8.")
+    warnings.warn(
+        f"{path}, line {line}: not UTF-8, so the file was read as Windows-1252, which gives "
+        f"{text[stray]!r} here. If that is wrong, save the file as UTF-8.",
+        BroodsweepWarning,
+        stacklevel=2,
+    )
+    return text
 
 
 @dataclass(frozen=True)
@@ -49,16 +97,17 @@ class TomlFile:
     text: str
     data: dict[str, Any]
 
+    @functools.cached_property
+    def _lines(self) -> dict[toml_syntax.Keys, int]:
+        return toml_syntax.key_lines(self.text)
+
     def line(self, *keys: str | int) -> int | None:
         """The line of a key, or else of the nearest table around it."""
-        lines, found, start = self.text.split("\n"), None, 0
-        for key in keys:
-            pattern = re.compile(rf"(^|[\[.{{,])\s*[\"']?{re.escape(str(key))}[\"']?\s*[=.\]]")
-            for index in range(start, len(lines)):
-                if pattern.search(lines[index]):
-                    found, start = index + 1, index
-                    break
-        return found
+        folded = {str(known).casefold(): line for known, line in self._lines.items()}
+        for end in range(len(keys), 0, -1):
+            if line := self._lines.get(keys[:end]) or folded.get(str(keys[:end]).casefold()):
+                return line
+        return None
 
     def place(self, *keys: str | int) -> str:
         """The start of a message about a key, such as "study.toml, line 7"."""
@@ -68,7 +117,29 @@ class TomlFile:
 
 def read_toml(path: FilePath) -> TomlFile:
     text = read_text(path)
+    if line := toml_syntax.line_nested_too_deep(text):
+        raise BroodsweepError(f"{path}, line {line}: nested more than {limits.NESTING} deep.")
     try:
-        return TomlFile(str(path), text, tomllib.loads(text))
-    except tomllib.TOMLDecodeError as error:
-        raise BroodsweepError(f"{path}: {error}") from None
+        try:
+            return TomlFile(str(path), text, tomllib.loads(text))
+        except tomllib.TOMLDecodeError:
+            mended = toml_syntax.mended(text)
+            return TomlFile(str(path), mended, tomllib.loads(mended))
+    except (ValueError, RecursionError) as error:
+        raise BroodsweepError(_toml_mistake(path, text, str(error))) from None
+
+
+def _toml_mistake(path: FilePath, text: str, message: str) -> str:
+    cause, _, where = message.partition(" (at ")
+    lines = text.rstrip().split("\n")
+    if not where:
+        return f"{path}: not valid TOML: a value is too long or too deeply nested."
+    found = re.match(r"line (\d+)", where)
+    number = min(int(found[1]), len(lines)) if found else len(lines)
+    line = lines[number - 1].strip()[:200]
+    if cause.startswith(("Cannot", "Duplicate")):
+        advice = "It is given twice."
+    else:
+        advice = next((hint for pattern, hint in _TOML_HINTS if re.search(pattern, line)), "")
+    shown = "".join(c if c.isprintable() else " " for c in line)
+    return f"{path}, line {number}: not valid TOML: {cause}. {advice}".rstrip() + f"\n    {shown}"

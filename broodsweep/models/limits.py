@@ -1,7 +1,7 @@
 """Sizes past which input is refused at once, so that no file can make a reader hang."""
 
 FILE_BYTES = 2**21
-TABLE_BYTES = 2**30
+TABLE_BYTES = 2**28
 FORMULA_CHARACTERS = 100_000
 NESTING = 100
 OPERATIONS = 500_000

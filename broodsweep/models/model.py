@@ -13,6 +13,7 @@ from broodsweep.models.expression import Expr
 from broodsweep.models.form import Form, Kind
 from broodsweep.models.mistakes import Place
 from broodsweep.models.scope import Scope
+from broodsweep.models.tracing import with_traced
 
 Formulas = Mapping[str, str | float]
 
@@ -67,7 +68,10 @@ class Model:
         **others: Any,
     ) -> None:
         given = {key: value for key, value in locals().items() if key not in ("self", "others")}
-        definition = normalize({**given, **others, "kind": self.kind})
+        given |= others | {"kind": self.kind}
+        if callable(equations):
+            given = with_traced(equations, normalize(given | {"equations": None}))
+        definition = normalize(given)
         scope = scope_of(definition)
         form = form_of(definition, scope)
         vars(self).update(form=form, _scope=scope, _json=json.dumps(definition, allow_nan=False))
