@@ -109,10 +109,15 @@ def fill_store(
                 if writer.holds_claim():
                     tally.record()
         writer.check_claim()
+        survey = writer.survey()
+        if survey.unfinished[ours].any():
+            raise BroodsweepError(
+                f"Files vanished from {store.location} during the run. Run the sweep again."
+            )
         _advise(plan, tally, progress)
     elif progress:
         say(f"Nothing to compute: all {total:,} points are done.")
-    if len(ours) == len(tiling):
+    if not survey.unfinished.any():
         with contextlib.suppress(StoreError):
             for key in survey.litter:
                 store.remove(key)
@@ -135,6 +140,14 @@ def _take_store(
         size = math.prod(tiling.chunks) * plan.job.bytes_per_point
         remedy = "Choose smaller `chunks` or fewer `workers`."
         check_memory(size * min(runner.workers, len(tiling)), "A chunk on each worker", remedy)
+    free, size = store.free_bytes(), points * plan.layout.bytes_per_point
+    if part.step and free is not None and size > free:
+        warnings.warn(
+            f"This part fits, but the whole cube needs up to {size_text(size)}, and the disk of"
+            f" {store.location} has {size_text(free)} free.",
+            BroodsweepWarning,
+            stacklevel=4,
+        )
     runner.prepare(plan.job)
     if old is not None:
         runner.check_store(store)

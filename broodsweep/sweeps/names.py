@@ -69,6 +69,5 @@ def _names(space: Space, outputs: Sequence[Output]) -> Iterator[tuple[str, str, 
 
 
 def _is_storable(name: str) -> bool:
-    # CF lists a variable's coordinates with spaces between them.
-    is_plain = name.isprintable() and not any(sign in name for sign in "/\\ ")
+    is_plain = name.isprintable() and not any(sign in name for sign in "/\\")
     return is_plain and 0 < len(name.encode()) <= _LONGEST and not name.startswith((".", "__"))

@@ -54,7 +54,8 @@ def make_space(model: Model, over: object) -> Space:
     if isinstance(over, str | os.PathLike):
         from broodsweep.io.tables import read_table
 
-        return _table(model, read_table(os.fspath(over), list(_descriptions(model))))
+        others = [*model.form.states, *model.form.derived]
+        return _table(model, read_table(os.fspath(over), list(_descriptions(model)), others))
     if isinstance(over, pd.DataFrame):
         return _table(model, over)
     raise BroodsweepError(
@@ -134,6 +135,8 @@ def _table(model: Model, table: "pd.DataFrame") -> Space:
                 "" if gap else str(cell) for cell, gap in zip(column, column.isna(), strict=True)
             ]
             values, attrs = np.array(texts, object), {"role": "label", "long_name": name}
+            # CF lists a variable's coordinates with spaces between them.
+            name = "_".join(name.split())
         columns.append(Coordinate(name, POINT, values, attrs))
     return Space({POINT: len(table)}, tuple(columns))
 
