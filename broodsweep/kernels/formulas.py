@@ -1,6 +1,5 @@
 """A model's own arithmetic as straight-line vector code: all that is generated."""
 
-import math
 import operator
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field
@@ -13,6 +12,7 @@ from broodsweep.kernels.jit import Function, unrolled
 from broodsweep.kernels.lanes import Lanes, fma, in_lanes, where
 from broodsweep.kernels.values import BIT, DOUBLE, Value
 from broodsweep.kernels.vector_math import FUNCTIONS
+from broodsweep.kernels.vector_math.powers import literal_power
 from broodsweep.models.expression import COMPARISONS, Expr, fold, nodes, number
 
 _OPAQUE = ("delay", "integral", "at", "field_integral")
@@ -27,22 +27,6 @@ _OPERATIONS: dict[str, Any] = {
     **FUNCTIONS,
 }
 _LOGIC = {"and": operator.and_, "or": operator.or_, "not": operator.invert}
-
-
-def _literal(node: Expr) -> float:
-    if node.op == "neg" and node.args[0].op == "number":
-        return -node.args[0].value
-    return node.value if node.op == "number" else math.nan
-
-
-def _small_power(base: Value, exponent: float) -> Value | None:
-    """Powers that a few multiplications give within the error allowed to `pow`."""
-    if exponent in (1, -1):
-        return base if exponent == 1 else 1.0 / base
-    if exponent in (2, 3, 4):
-        square = base * base
-        return square if exponent == 2 else square * (base if exponent == 3 else square)
-    return None
 
 
 def emit(roots: Iterable[Expr], known: dict[Expr, Any]) -> list[Value]:
@@ -73,8 +57,9 @@ def emit(roots: Iterable[Expr], known: dict[Expr, Any]) -> list[Value]:
                 return fma(right[0] if op == "add" else -right[0], right[1], args[0])
             if left and not right:
                 return fma(*left, args[1] if op == "add" else -args[1])
-        elif op == "pow" and (power := _small_power(args[0], _literal(node.args[1]))) is not None:
-            return power
+        elif op == "pow" and node.args[1].op == "number":
+            if (power := literal_power(args[0], node.args[1].value)) is not None:
+                return power
         elif op in ("polygamma", "exprel_derivative"):
             return _OPERATIONS[op](int(node.args[0].value), args[1])
         return _OPERATIONS[op](*args)

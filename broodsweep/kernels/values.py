@@ -197,6 +197,21 @@ def intrinsic(name: str, *args: Any) -> Value:
     return Value(call(f"llvm.{name}.{suffix}", kind, *(value.ir for value in values)))
 
 
+def per_register(name: str, *args: Any) -> Value:
+    """An AVX-512 instruction on doubles, which LLVM offers one register at a time."""
+    values, register = alike(*args, element=DOUBLE), ir.VectorType(DOUBLE, 8)
+    every_lane, usual_rounding = ir.IntType(8)(-1), INDEX(4)
+    parts = []
+    for start in range(0, emitter.width, 8):
+        own = [as_value(v, lanes=emitter.width).pick(range(start, start + 8)).ir for v in values]
+        rest = register(None), every_lane, usual_rounding
+        parts.append(Value(call(f"llvm.x86.avx512.mask.{name}.pd.512", register, *own, *rest)))
+    while len(parts) > 1:
+        lanes = range(2 * parts[0].ir.type.count)
+        parts = [low.pick(lanes, high) for low, high in zip(parts[::2], parts[1::2], strict=True)]
+    return parts[0]
+
+
 def select(condition: Any, if_true: Any, if_false: Any) -> Value:
     condition = as_value(condition, BIT)
     lanes = condition.ir.type.count if condition.in_lanes else 0
