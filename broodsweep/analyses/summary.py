@@ -1,5 +1,6 @@
 """The mean, extremes, spread and last value of quantities along the orbit."""
 
+import functools
 from dataclasses import dataclass
 from typing import Any, ClassVar
 
@@ -9,7 +10,19 @@ from broodsweep.analyses.base import Context, Names, OrbitAnalysis, Probe, Resul
 from broodsweep.analyses.outputs import Output
 from broodsweep.kernels.batch import Batch
 from broodsweep.kernels.jit import Function
-from broodsweep.kernels.lanes import Layout, Memory, compiled, fma, maximum, minimum
+from broodsweep.kernels.lanes import (
+    Lanes,
+    Layout,
+    Mask,
+    Memory,
+    compiled,
+    fma,
+    maximum,
+    minimum,
+    unrolled,
+    where,
+)
+from broodsweep.kernels.segments import average, each_at, samples_of, turning_points
 from broodsweep.kernels.stepper import Observer, Run, Stepper
 
 _STATISTICS = {
@@ -39,6 +52,37 @@ def _over_steps(watch: Function) -> Function:
     return observe
 
 
+@unrolled
+def _extremes(samples: Lanes) -> tuple[Lanes, Lanes]:
+    return functools.reduce(minimum, samples), functools.reduce(maximum, samples)
+
+
+def _over_segments(watch: Function) -> Function:
+    @compiled
+    def note_extreme(memory: Memory, segment: Any, theta: Lanes, top: Mask, bottom: Mask) -> None:
+        value = each_at(watch, segment, theta)
+        memory.min = where(bottom, minimum(value, memory.min), memory.min)
+        memory.max = where(top, maximum(value, memory.max), memory.max)
+
+    follow_turns = turning_points(note_extreme)
+
+    @compiled
+    def observe(memory: Memory, segment: Any) -> None:
+        samples, active = samples_of(watch, segment), segment.active
+        origin = where(memory.begun, memory.origin, samples[0])
+        memory.origin, memory.begun = origin, memory.begun | active
+        offsets = samples - origin
+        memory.total += where(active, segment.h * average(offsets), 0.0)
+        memory.squares += where(active, segment.h * average(offsets * offsets), 0.0)
+        low, high = _extremes(samples)
+        memory.min = where(active, minimum(low, memory.min), memory.min)
+        memory.max = where(active, maximum(high, memory.max), memory.max)
+        memory.final = where(active, samples[4], memory.final)
+        follow_turns(memory, segment, samples, active)
+
+    return observe
+
+
 @dataclass(frozen=True)
 class Summary(OrbitAnalysis):
     """`P_mean`, `P_min`, `P_max`, `P_std` and `P_final`, for each state or derived name in `of`."""
@@ -58,9 +102,14 @@ class Summary(OrbitAnalysis):
         names = context.names(self.of, self)
         watch = stepper.watch(context.quantities(names))
         fields = dict.fromkeys(["origin", "total", "squares", "min", "max", "final"], (len(names),))
-        observer = Observer(
-            Layout(**fields), _over_steps(watch), settings={"min": np.inf, "max": -np.inf}
-        )
+        if context.form.is_flow:
+            layout, observe = (
+                Layout(**fields, slope=(len(names),), begun=bool),
+                _over_segments(watch),
+            )
+        else:
+            layout, observe = Layout(**fields), _over_steps(watch)
+        observer = Observer(layout, observe, settings={"min": np.inf, "max": -np.inf})
 
         def read(record: Batch, run: Run) -> Results:
             span = context.schedule.duration

@@ -5,6 +5,8 @@ A stepper in discrete time shows its observers a *moment*, a named tuple with at
     t          the time, a plain float
     index      the steps since `transient`: 1 at the first moment of the window
     remaining  the steps still to come: 0 at the last
+    sound      the mask of lanes whose states have all been finite so far. A stepper that runs
+               one point at a time, and stops when it diverges, may leave this out
 
 A flow's stepper shows them a *segment* of each lane's own orbit, with at least:
 
@@ -63,6 +65,12 @@ class Schedule:
 @unrolled
 def _ignore(memory: Memory, seen: Any) -> None:
     return None
+
+
+@unrolled
+def is_sound(moment: Any) -> Mask:
+    """Past a divergence a lane runs on or not as its neighbours need, so it must go unseen."""
+    return getattr(moment, "sound", True)
 
 
 @dataclass(frozen=True)
