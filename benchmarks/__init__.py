@@ -1,0 +1,1 @@
+"""Speed against peers and the hardware, measured in one run."""
