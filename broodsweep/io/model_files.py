@@ -2,10 +2,12 @@
 
 import os
 from pathlib import Path
+from typing import Any
 
 import broodsweep.models
 from broodsweep.errors import BroodsweepError, suggestion
 from broodsweep.io.text import FilePath, TomlFile, read_toml
+from broodsweep.io.xppaut import read_xppaut
 from broodsweep.models.mistakes import ModelError
 from broodsweep.models.model import Model, model_from_definition
 
@@ -21,7 +23,8 @@ def load_model(name_or_path: FilePath, *, nodes: int | None = None) -> Model:
 
     `nodes` replaces the number of nodes of an integro-difference model.
     """
-    model = model_in_file(read_toml(_find(name_or_path)))
+    path = _find(name_or_path)
+    model = read_xppaut(path) if path.suffix.lower() == ".ode" else model_in_file(read_toml(path))
     return model if nodes is None else model_from_definition(model.definition | {"nodes": nodes})
 
 
@@ -31,9 +34,28 @@ def model_in_file(file: TomlFile, *keys: str) -> Model:
     for key in keys:
         definition = definition[key]
     try:
-        return model_from_definition(definition)
+        return model_from_definition(_in_lower_case(definition))
     except ModelError as error:
         raise BroodsweepError(f"{file.place(*keys, *error.keys)}: {error}") from None
+
+
+def _in_lower_case(definition: Any) -> Any:
+    """The format's own words in any letter case; the model's names stay as they are."""
+    definition = _lower_keys(definition)
+    if isinstance(definition, dict):
+        if isinstance(definition.get("kind"), str):
+            definition["kind"] = definition["kind"].strip().lower()
+        for table in ("params", "initial"):
+            if isinstance(definition.get(table), dict):
+                definition[table] = {k: _lower_keys(v) for k, v in definition[table].items()}
+    return definition
+
+
+def _lower_keys(table: Any) -> Any:
+    if not isinstance(table, dict):
+        return table
+    lowered = {key.lower(): value for key, value in table.items()}
+    return lowered if len(lowered) == len(table) else dict(table)
 
 
 def _find(name_or_path: FilePath) -> Path:

@@ -45,7 +45,7 @@ def read_table(
         rows = [row for row in _rows(text, delimiter) if row.line > header.line]
     except csv.Error:
         raise BroodsweepError(f"{path}: a cell is too long. Is a quote never closed?") from None
-    rows = [row for row in rows if not (len(row.cells) == 1 and row.cells[0].startswith("#"))]
+    rows = [row for row in rows if not _is_comment(row, delimiter)]
     if not rows:
         raise BroodsweepError(f"{path}, line {header.line}: no rows follow the header.")
     _check_rows(path, text, header, rows)
@@ -75,6 +75,11 @@ def _rows(text: str, delimiter: str) -> Iterator[_Row]:
         if cells:
             yield _Row(line, cells)
         line = reader.line_num + 1
+
+
+def _is_comment(row: _Row, delimiter: str) -> bool:
+    """A blank must follow the #, for a spreadsheet's #N/A is a missing value."""
+    return row.cells[0][:2] in ("#", "# ") and (len(row.cells) == 1 or delimiter == " ")
 
 
 def _folded(name: str) -> str:

@@ -119,6 +119,11 @@ def read_toml(path: FilePath) -> TomlFile:
     text = read_text(path)
     if line := toml_syntax.line_nested_too_deep(text):
         raise BroodsweepError(f"{path}, line {line}: nested more than {limits.NESTING} deep.")
+    if line := toml_syntax.line_of_doubtful_list(text):
+        raise BroodsweepError(
+            f"{path}, line {line}: some commas in this list look like decimal commas. "
+            "Write decimals with a point, and a blank after each comma."
+        )
     try:
         try:
             return TomlFile(str(path), text, tomllib.loads(text))

@@ -21,8 +21,10 @@ _SLIP = re.compile(
     # In a list a comma separates, and 1,000 may be a thousand: both are left alone.
     r"|(?P<decimal>=[ \t]*+[-+−]?(?![1-9]\d{0,2},\d{3}\b)\d++,\d++)(?=(?:[eE]\S?\d+)?\s*?[,}#\n])"
     r"|(?P<fraction>(?<![\w.])\.\d+)|(?P<whole>\d++\.(?![\w.]))"
-    r"|(?P<word>\w+)(?P<after>[^\S\n]*+[=.\]])?"
+    r"|(?P<word>\w+)(?=(?P<after>[^\S\n]*+[=.\]])?)"
 )
+_ITEM = r"-?\d++(?:,\d++)?+"
+_DOUBTFUL_LIST = re.compile(rf"{_STRING}|#.*|\[\s*+(?P<items>{_ITEM}(?:,\s++{_ITEM})++),?\s*+\]")
 
 
 def mended(text: str) -> str:
@@ -36,7 +38,7 @@ def _mend(match: re.Match[str]) -> str:
         after = match["after"] or ""
         if word.lower() in ("true", "false") and "=" not in after:
             return text.lower()
-        return text if word.isascii() or not after else f'"{word}"{after.strip()}'
+        return text if word.isascii() or not after else f'"{word}"'
     match match.lastgroup:
         case "quoted" | "single":
             return f'"{text[1:-1]}"'
@@ -70,6 +72,14 @@ def line_nested_too_deep(text: str) -> int | None:
         dots = 0 if token in "=,\n" else dots + (token == ".")
         if max(depth, dots) > limits.NESTING:
             return line
+    return None
+
+
+def line_of_doubtful_list(text: str) -> int | None:
+    """`[0,5, 0,75]` is valid TOML for four numbers, but its spacing says two."""
+    for match in _DOUBTFUL_LIST.finditer(text):
+        if match["items"] and re.search(r"\d,\d", match["items"]):
+            return text.count("\n", 0, match.start()) + 1
     return None
 
 

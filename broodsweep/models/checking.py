@@ -27,11 +27,7 @@ def scope_of(definition: Mapping[str, Any]) -> Scope:
 def form_of(definition: Mapping[str, Any], scope: Scope) -> Form:
     _check_states(definition, scope)
     derived = {name: scope.values[name] for name in definition.get("derived", ())}
-    derived_fields = {
-        name
-        for name, root in derived.items()
-        if scope.fields and constructs.varies_in_space(root, scope.fields)
-    }
+    spatial = constructs.spatial_nodes(derived.values(), scope.fields)
     return Form(
         kind=definition["kind"],
         params={
@@ -57,7 +53,7 @@ def form_of(definition: Mapping[str, Any], scope: Scope) -> Form:
         stiff=definition.get("stiff", False),
         domain=tuple(definition.get("domain", (0.0, 1.0))),
         nodes=definition.get("nodes", 0),
-        fields=scope.fields | derived_fields,
+        fields=scope.fields | {name for name, root in derived.items() if root in spatial},
     )
 
 
@@ -145,7 +141,7 @@ def _equilibrium(scope: Scope, name: str, entries: Mapping[str, Any]) -> dict[st
     for state in order:
         known[symbol(state)] = substitute([roots[state]], known)[0]
     place = Place(("equilibria", name))
-    return {state: constructs.settle(known[symbol(state)], place, ()) for state in roots}
+    return {state: constructs.settle(known[symbol(state)], place, (), {}) for state in roots}
 
 
 def _condition(scope: Scope, text: str) -> Expr:

@@ -1,15 +1,13 @@
 """Delays, integrals and fields within a formula: how they are stored and what they may hold."""
 
 import graphlib
-from collections.abc import Collection, Iterable, Mapping
+from collections.abc import Callable, Collection, Iterable, Mapping
 
 from broodsweep.models.expression import (
     SPACE,
     TIME,
     ZERO,
     Expr,
-    depends_on,
-    fold,
     local,
     nodes,
     substitute,
@@ -17,17 +15,19 @@ from broodsweep.models.expression import (
 from broodsweep.models.mistakes import Place
 
 INTEGRALS = ("integral", "field_integral")
+Settled = dict[Expr, tuple[Expr, int]]
 MEMORY = ("delay", "integral")
 
 
 def lag_of(moment: Expr) -> Expr | None:
     """How long before t the `moment` is: `a + b` for `t - a - b`. None if it is no such sum."""
     terms: list[tuple[Expr, bool]] = []
+    timed = _built_on([moment], lambda node: node is TIME)
     while moment is not TIME:
         if moment.op not in ("add", "sub"):
             return None
         left, right = moment.args
-        if moment.op == "add" and not depends_on(left, [TIME]):
+        if moment.op == "add" and left not in timed:
             left, right = right, left
         terms.append((right, moment.op == "sub"))
         moment = left
@@ -42,35 +42,48 @@ def lag_of(moment: Expr) -> Expr | None:
     return lag
 
 
+def spatial_nodes(roots: Iterable[Expr], fields: Collection[str]) -> set[Expr]:
+    """The nodes under `roots` that depend on x."""
+    return _built_on(roots, lambda n: n is SPACE or (n.op == "symbol" and n.value in fields), "at")
+
+
 def varies_in_space(root: Expr, fields: Collection[str]) -> bool:
-    return any(
-        node is SPACE or (node.op == "symbol" and node.value in fields)
-        for node in nodes([root], lambda node: node.op == "at")
-    )
+    return root in spatial_nodes([root], fields)
 
 
-def settle(root: Expr, place: Place, states: Collection[str]) -> Expr:
+def _built_on(
+    roots: Iterable[Expr], is_source: Callable[[Expr], bool], shut: str = ""
+) -> set[Expr]:
+    found: set[Expr] = set()
+    for node in nodes(roots, lambda node: node.op == shut):
+        if is_source(node) or (node.op != shut and not found.isdisjoint(node.args)):
+            found.add(node)
+    return found
+
+
+def settle(root: Expr, place: Place, states: Collection[str], done: Settled) -> Expr:
     """Check the constructs of a written-out formula, and name locals by their nesting height.
 
-    Nested integrals then have distinct variables, and equal integrals are one node.
+    Nested integrals then have distinct variables, and equal integrals are one node. `done` keeps
+    each node's result and height, so that a derived name is not gone through at every use.
     """
-
-    def visit(node: Expr, results: list[tuple[Expr, int]]) -> tuple[Expr, int]:
-        args = [arg for arg, _ in results]
-        height = max((below for _, below in results), default=0)
+    for node in nodes([root], done.__contains__):
+        if node in done:
+            continue
+        args = [done[arg][0] for arg in node.args]
+        height = max((done[arg][1] for arg in node.args), default=0)
         if node.op == "delay":
             _check_constant("a delay", args[1:], place, states)
-        elif node.op == "at" and args[1] is SPACE:
-            return args[0], height
-        elif node.op == "at" and args[1].op != "local":
+        elif node.op == "at" and args[1].op not in ("local", "space"):
             raise place.error("a field can be read only at x or at the variable of an integral.")
         elif node.op in INTEGRALS:
             _check_constant("a limit of an integral", args[2:], place, states)
             height += 1
             args[:2] = substitute(args[:2], {args[1]: local(f"u{height}")})
-        return Expr(node.op, tuple(args), node.value), height
-
-    return fold([root], visit)[0][0]
+        is_here = node.op == "at" and args[1] is SPACE
+        result = args[0] if is_here else Expr(node.op, tuple(args), node.value)
+        done[node] = done[result] = result, height
+    return done[root][0]
 
 
 def _check_constant(what: str, roots: list[Expr], place: Place, states: Collection[str]) -> None:

@@ -59,6 +59,8 @@ def _check_names(definition: dict[str, Any]) -> None:
         raise Place(("initial",)).error("give every state an initial value.")
     if len(states) > limits.STATES:
         raise Place(("initial",)).error(f"a model may have {limits.STATES:,} states at most.")
+    if len(definition.get("equilibria", ())) > limits.EQUILIBRIA:
+        raise Place(("equilibria",)).error(f"a model may name {limits.EQUILIBRIA} at most.")
     roles = {f"{state}_initial": f"the initial value of '{state}'" for state in states}
     tables = {
         "initial": "a state",

@@ -24,7 +24,7 @@ from broodsweep.models.expression import (
 _STEPS = frozenset(("sign", "floor", "not", "and", "or", *COMPARISONS))
 _EXPONENTIAL = frozenset(("exp", "expm1", "exprel", "sinh", "cosh"))
 _ARGUMENT = local("argument")
-_NEGLIGIBLE = 1e-280
+_NEGLIGIBLE = 1e-300
 
 
 def derivative(roots: Iterable[Expr], wrt: Expr) -> list[Expr]:

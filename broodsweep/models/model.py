@@ -108,11 +108,14 @@ class Model:
         """The model's own spelling of a user's name: XPPAUT models ignore case."""
         if not isinstance(name, str):
             return name
-        stem, _, suffix = name.rpartition("_")
-        state = self._scope.spell(stem)
-        if (suffix.lower() if self._scope.ignore_case else suffix) == "initial":
-            return f"{state}_initial" if state in self.form.initial else self._scope.spell(name)
-        return self._scope.spell(name)
+        scope = self._scope
+        # XPPAUT's 5HT is _5ht here.
+        for written in (name.lower(), f"_{name.lower()}") if scope.ignore_case else (name,):
+            if (known := scope.spell(written)) in scope.values:
+                return known
+            if (state := scope.spell(written.removesuffix("_initial"))) in scope.states:
+                return f"{state}_initial"
+        return name
 
     def __setattr__(self, name: str, value: object) -> None:
         raise AttributeError("a model is immutable: make a new one, or pass `fixed` to a sweep")

@@ -71,6 +71,9 @@ class Scope:
             self.built_in["x"] = SPACE
         self._spellings: dict[str, set[str]] = {}
         self._serial = itertools.count()
+        self._settled: constructs.Settled = {}
+        self._expansions: dict[tuple[Expr, ...], Expr] = {}
+        self._written_out = 0
         self._declare(self.values)
 
     def define(self, derived: Mapping[str, str], functions: Mapping[str, str]) -> None:
@@ -96,11 +99,24 @@ class Scope:
 
     def formula(self, place: Place, tree: Tree | None = None) -> Expr:
         root = _Reader(self, place).read(tree or parse(place), {})
-        return constructs.settle(root, place, self.states)
+        return constructs.settle(root, place, self.states, self._settled)
+
+    def write_out(self, function: str, args: list[Expr], place: Place) -> Expr:
+        slots, body = self.functions[function]
+        call = (body, *args)
+        if args and call not in self._expansions:
+            self._written_out += len(nodes([body]))
+            if self._written_out > limits.OPERATIONS:
+                raise place.error(
+                    f"with its functions written out, the model has over {limits.OPERATIONS:,} "
+                    "operations."
+                )
+            self._expansions[call] = substitute([body], dict(zip(slots, args, strict=True)))[0]
+        return self._expansions[call] if args else body
 
     def spell(self, name: str) -> str:
         """The declared name that `name` stands for, or else `name`."""
-        matches = self._spellings.get(self._key(name), ())
+        matches = self._spellings.get(self._key(name), set())
         return next(iter(matches)) if len(matches) == 1 else name
 
     def declared(self) -> list[str]:
@@ -123,7 +139,6 @@ class _Reader:
 
     def __init__(self, scope: Scope, place: Place) -> None:
         self.scope, self.place = scope, place
-        self.written_out = 0
 
     def read(self, tree: Tree, bound: Bound) -> Expr:
         if tree.kind == "number":
@@ -170,25 +185,14 @@ class _Reader:
                 raise self.unknown(tree, "function", known)
         args = [self.read(arg, bound) for arg in tree.args]
         if name in scope.functions:
-            slots, body = scope.functions[name]
-            self.count_arguments(tree, len(slots))
-            return self.write_out(tree, body, dict(zip(slots, args, strict=True)))
+            self.count_arguments(tree, len(scope.functions[name][0]))
+            return scope.write_out(name, args, self.place)
         if name in ("min", "max") and len(args) > 2:
             return _joined(name, args)
         self.count_arguments(tree, OPERATIONS.get(name, 2))
         if name == "delay" and scope.kind != "dde":
             raise self.error(tree, 'only a delay equation (bs.DDE, or kind = "dde") has delays.')
         return apply(name, *args)
-
-    def write_out(self, tree: Tree, body: Expr, arguments: Mapping[Expr, Expr]) -> Expr:
-        if not arguments:
-            return body
-        self.written_out += len(nodes([body]))
-        if self.written_out > limits.OPERATIONS:
-            raise self.error(
-                tree, f"written out, this formula has over {limits.OPERATIONS:,} operations."
-            )
-        return substitute([body], arguments)[0]
 
     def elsewhere(self, tree: Tree, bound: Bound) -> Expr:
         """A quantity at another time, `x(t - tau)`, or at another place, `H(y)`."""

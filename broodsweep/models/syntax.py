@@ -25,6 +25,7 @@ INFIX = {
     "/": ("div", PRODUCT),
     "^": ("pow", POWER),
 }
+_TOO_DEEP = f"the formula is nested more than {limits.NESTING} deep. Give parts of it names."
 
 
 class Tree(NamedTuple):
@@ -48,6 +49,12 @@ def parse(place: Place) -> Tree:
     tree = parser.formula(OR)
     if parser.next.kind != "end":
         raise parser.unexpected()
+    # Operands to the left deepen the tree without deepening the parser.
+    level = [tree]
+    for _ in range(2 * limits.NESTING):
+        level = [arg for node in level for arg in node.args]
+    if level:
+        raise place.error(_TOO_DEEP, level[0].position)
     return tree
 
 
@@ -82,11 +89,7 @@ class _Parser:
     def formula(self, lowest: int) -> Tree:
         self.depth += 1
         if self.depth > limits.NESTING:
-            raise self.place.error(
-                f"the formula is nested more than {limits.NESTING} deep. "
-                "Give parts of it derived names.",
-                self.next.position,
-            )
+            raise self.place.error(_TOO_DEEP, self.next.position)
         tree = self.operand(lowest)
         while (rank := self.rank()) >= lowest:
             args, links = [tree], []

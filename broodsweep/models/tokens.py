@@ -18,7 +18,7 @@ _TOKEN = re.compile(
     r"|(?P<sign>\*\*|[<>=!]=|[-+*/^<>(),≤≥≠])"
 )
 # One character for one, so that columns stay right.
-_TYPOGRAPHY = str.maketrans(
+TYPOGRAPHY = str.maketrans(
     {
         **dict.fromkeys("−–—‐‑‒－", "-"),
         **dict.fromkeys("×·⋅∙•∗＊\u2062", "*"),
@@ -62,7 +62,7 @@ def tokenize(place: Place) -> list[Token]:
 
 
 def _scan(place: Place, text: str, offset: int) -> Iterator[Token]:
-    text = text.translate(_TYPOGRAPHY)
+    text = text.translate(TYPOGRAPHY)
     at = 0
     while at < len(text):
         match = _TOKEN.match(text, at)
