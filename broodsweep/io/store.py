@@ -15,6 +15,7 @@ T = TypeVar("T")
 UNFINISHED = ".partial"
 
 _PAUSES = (0.05, 0.25, 1.0, 2.0, 4.0, 8.0)
+_PATIENCE_SECONDS = 20.0  # for backends that are slow to fail, as they try again themselves
 _FULL = (errno.ENOSPC, errno.EDQUOT, errno.EFBIG)
 _LASTING = (*_FULL, errno.EROFS, errno.ENAMETOOLONG, errno.ELOOP, errno.EINVAL)
 
@@ -83,14 +84,14 @@ class Store(ABC):
     def _entries(self) -> list[str]: ...
 
     def _persist(self, verb: str, key: str, action: Callable[[], T]) -> T:
-        pauses = iter(_PAUSES)
+        pauses, deadline = iter(_PAUSES), time.monotonic() + _PATIENCE_SECONDS
         while True:
             try:
                 return action()
             # Each of fsspec's backends has exceptions of its own.
             except Exception as error:
                 pause = next(pauses, None)
-                if pause is None or _is_lasting(error):
+                if pause is None or time.monotonic() > deadline or _is_lasting(error):
                     raise StoreError(self._explain(verb, key, error)) from error
                 time.sleep(pause)
 
@@ -104,7 +105,8 @@ class Store(ABC):
 
 def _is_lasting(error: Exception) -> bool:
     kinds = (PermissionError, NotADirectoryError, IsADirectoryError, ValueError, TypeError)
-    return isinstance(error, kinds) or getattr(error, "errno", None) in _LASTING
+    lacks_login = "Credentials" in type(error).__name__
+    return isinstance(error, kinds) or lacks_login or getattr(error, "errno", None) in _LASTING
 
 
 def open_store(location: object, storage_options: dict[str, Any] | None = None) -> Store:

@@ -17,7 +17,7 @@ from broodsweep.sweeps.wording import size_text
 _TASK_SECONDS = 1.0
 # Shorter tasks spread a small sweep better, until their overhead shows.
 _SHORTEST_STORED, _SHORTEST_REMOTE, _SHORTEST_LOCAL = 0.25, 0.1, 0.004
-_TASKS_PER_STORE, _TASKS_PER_WORKER = 64, 16
+_TASKS_PER_STORE, _TASKS_PER_WORKER = 64, 32
 
 _CHUNK_BYTES = 16 * 2**20
 _CACHED_BYTES = 4 * 2**20  # in memory, results are copied on while they are still in the cache
@@ -89,8 +89,7 @@ def given_chunks(plan: Plan, chunks: object) -> dict[int, int]:
         asked = grid[name] if whole else whole_number(size, f"The chunk size of '{name}'")
         given[list(grid).index(name)] = min(asked, grid[name])
     # A line is one piece of work however it is cut, so its chunks are whole.
-    given.pop(plan.carry_axis, None)  # type: ignore[arg-type]
-    return given
+    return {axis: size for axis, size in given.items() if axis != plan.carry_axis}
 
 
 def _task_seconds(plan: Plan, tasks: int, shortest: float) -> float:

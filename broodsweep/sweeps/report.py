@@ -3,7 +3,7 @@
 import itertools
 import math
 from collections import Counter
-from collections.abc import Iterator
+from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any
 
@@ -65,17 +65,12 @@ def report(location: object, storage_options: dict[str, Any] | None = None) -> R
 
 def _count_flags(store: Store, variable: "xr.DataArray") -> tuple[dict[str, int], int]:
     """Reads a few chunks at a time, and only those that exist. Also gives how many were damaged."""
-    from concurrent.futures import ThreadPoolExecutor
-
     import zarr
 
     flags = meanings(variable)
     array = zarr.open_array(store.for_zarr(), path=str(variable.name), mode="r")
-    tiling = Tiling(array.shape, array.chunks)
-    numbers: Iterator[int] = tiling.numbers(store.keys(array.path))
-    if array.shards or not array.shape:
-        tiling = Tiling(array.shape, array.shards or ())
-        numbers = iter(range(len(tiling)))
+    tiling = Tiling(array.shape, array.shards or array.chunks)
+    numbers = tiling.numbers(store.keys(array.path))
 
     def count(number: int) -> Counter[int | None]:
         region = tiling.region(number)

@@ -186,7 +186,7 @@ def _floats(given: Any) -> np.ndarray | None:
     except (TypeError, ValueError, OverflowError):
         return None
     if isinstance(given, np.ma.MaskedArray) and values.dtype.kind in "biuf":
-        return given.astype(np.float64).filled(np.nan)
+        return np.ma.filled(given.astype(np.float64), np.nan)
     return values.astype(np.float64) if values.dtype.kind in "biuf" else None
 
 

@@ -82,11 +82,11 @@ class Work:
             results = self.job.compute(values, task.points, cancel, tick)
             return {name: one.reshape(shape + one.shape[1:]) for name, one in results.items()}
         length = shape[axis]
-        values = {
+        lines = {
             name: np.moveaxis(block, axis, -1).flatten().reshape(-1, length)
             for name, block in blocks.items()
         }
-        results = self.job.compute_carried(values, task.points // length, length, cancel, tick)
+        results = self.job.compute_carried(lines, task.points // length, length, cancel, tick)
         by_line = (*shape[:axis], *shape[axis + 1 :], length)
         return {
             name: np.moveaxis(one.reshape(by_line + one.shape[2:]), len(shape) - 1, axis)
