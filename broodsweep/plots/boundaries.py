@@ -1,6 +1,6 @@
 """The crossings that `Bifurcations` found, as curves in the plane of two parameters."""
 
-from collections.abc import Hashable, Iterator
+from collections.abc import Iterator
 from itertools import groupby, pairwise
 from typing import NamedTuple
 
@@ -14,7 +14,7 @@ from broodsweep.io.cube_provenance import Provenance
 from broodsweep.plots import style
 from broodsweep.plots.curves import Crossings, Node, join
 from broodsweep.plots.lines import abscissa, shade_failures
-from broodsweep.plots.view import View
+from broodsweep.plots.view import View, sibling
 
 _KIND_NAMES = {"neimark_sacker": "Neimark–Sacker", "hopf": "Hopf", "branch_point": "branch point"}
 _DASHES = {"supercritical": "-", "subcritical": "--", "": "-."}
@@ -31,15 +31,6 @@ class Look(NamedTuple):
         return ", ".join(
             filter(None, [_KIND_NAMES.get(self.kind, self.kind), self.criticality, aside])
         )
-
-
-def critical_parameter(cube: xr.Dataset, variable: Hashable) -> Hashable | None:
-    """The variable that holds the crossings' places, if `variable` stands for the boundaries."""
-    array = cube[variable]
-    if array.attrs.get("role") not in ("critical", "bifurcation"):
-        return None
-    places = cube.filter_by_attrs(role="critical").data_vars
-    return next((name for name in places if cube[name].dims == array.dims), None)
 
 
 def draw_boundaries(ax: Axes, view: View) -> None:
@@ -93,22 +84,9 @@ def _along(view: View) -> xr.DataArray:
 def _describe(
     view: View, order: np.ndarray, height: np.ndarray
 ) -> tuple[Crossings, dict[Node, Look]]:
-    by_role = {
-        array.attrs.get("role"): array
-        for array in view.cube.data_vars.values()
-        if set(array.dims) == set(view.data.dims)
-    }
-    kind, branch, below, above, normal_form = (
-        by_role[role].transpose(*view.data.dims).values[order]
-        for role in (
-            "bifurcation",
-            "crossing_branch",
-            "unstable_below",
-            "unstable_above",
-            "normal_form",
-        )
-    )
-    words = by_role["bifurcation"].attrs["flag_meanings"].split()
+    roles = ("bifurcation", "crossing_branch", "unstable_below", "unstable_above", "normal_form")
+    kind, branch, below, above, normal_form = (sibling(view, role).values[order] for role in roles)
+    words = sibling(view, "bifurcation").attrs["flag_meanings"].split()
     criticality = np.select([normal_form < 0, normal_form > 0], list(_DASHES)[:2], "")
     looks = {
         node: Look(words[kind[node]], str(criticality[node]), min(below[node], above[node]) == 0)

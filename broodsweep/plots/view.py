@@ -37,6 +37,14 @@ class View:
         return self.data.attrs.get("role", "")
 
 
+def sibling(view: View, role: str) -> xr.DataArray:
+    """Another output of the same analysis, known by sharing the view's extra dimension."""
+    for array in view.cube.filter_by_attrs(role=role).data_vars.values():
+        if set(array.dims) == set(view.data.dims):
+            return array.transpose(*view.data.dims)
+    raise BroodsweepError(f"Drawing {view.data.name} needs '{role}' too: pass the whole cube.")
+
+
 def default_variable(cube: xr.Dataset) -> str:
     for role in _TELLING_ROLES:
         for name, array in cube.data_vars.items():
