@@ -40,6 +40,10 @@ class IrLibrary(codegen.CodeLibrary):
         self.called.append(library)
 
     def add_ir_module(self, module: Any) -> None:
+        for function in module.functions:
+            if not function.is_declaration:
+                # Otherwise spilled registers straddle cache lines.
+                function.attributes.alignstack = 64
         self.texts.append(str(module))
 
     def finalize(self) -> None:
