@@ -19,6 +19,7 @@ from broodsweep.analyses.base import (
     Results,
     Solver,
 )
+from broodsweep.analyses.nodes import over_nodes
 from broodsweep.analyses.outputs import Output
 from broodsweep.analyses.settings import Settings
 from broodsweep.analyses.validity import Validity, conditions, written_out_initial
@@ -68,8 +69,7 @@ def _checked_part(analysis: Analysis, context: Context) -> _Part:
     prefix = f"{name}_" if name else ""
     outputs = {}
     for output in analysis.outputs(context):
-        # All fields lie on the one x of the model.
-        dims = [d if d.name == "x" else replace(d, name=prefix + d.name) for d in output.dims]
+        dims = [replace(dim, name=prefix + dim.name) for dim in output.dims]
         outputs[output.name] = replace(output, name=prefix + output.name, dims=tuple(dims))
     return _Part(analysis, outputs)
 
@@ -96,10 +96,6 @@ class Job:
         parts = [_checked_part(analysis, context) for analysis in analyses]
         self._context, self._parts = context, parts
         self._fixed = {name: each.default.value for name, each in form.params.items()} | dict(fixed)
-        self.outputs = (STATUS, *(output for part in parts for output in part.outputs.values()))
-        self.bytes_per_point = sum(
-            np.dtype(output.dtype).itemsize * math.prod(output.shape) for output in self.outputs
-        )
         self.granule = 1 if form.fields else 64
 
         self._probes: list[tuple[_Part, Probe]] = []
@@ -110,7 +106,13 @@ class Job:
         for part in parts:
             if isinstance(part.analysis, OrbitAnalysis):
                 self._stepper = self._stepper or _stepper_for(context)
-                self._probes.append((part, part.analysis.probe(context, self._stepper)))
+                if form.fields:
+                    probe, part.outputs = over_nodes(
+                        part.analysis, part.outputs, context, self._stepper
+                    )
+                else:
+                    probe = part.analysis.probe(context, self._stepper)
+                self._probes.append((part, probe))
             elif isinstance(part.analysis, PointAnalysis):
                 operations += part.analysis.operations(context)
                 moved.update(part.analysis.moves(context))
@@ -119,6 +121,10 @@ class Job:
             operations += self._stepper.operations()
         elif carried:
             raise BroodsweepError("carry follows orbits, but none of the analyses runs one.")
+        self.outputs = (STATUS, *(output for part in parts for output in part.outputs.values()))
+        self.bytes_per_point = sum(
+            np.dtype(output.dtype).itemsize * math.prod(output.shape) for output in self.outputs
+        )
         self.seconds_per_point = _SECONDS_PER_POINT + operations * _SECONDS_PER_OPERATION
         tests = conditions(form, initial, moved if len(parts) == 1 else ())
         self._validity = Validity(tests, self._fixed, varied)
