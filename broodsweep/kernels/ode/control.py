@@ -1,0 +1,194 @@
+"""Which steps are taken, which are kept, and the verdict on a point: adaptive or fixed.
+
+A control has its own record, and two compiled functions:
+
+    aim(record, t)          the time at which the next step would end
+    judge(record, trial)    the lanes that keep the step, and those that stop for good
+"""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from broodsweep.kernels.batch import Batch
+from broodsweep.kernels.jit import Function
+from broodsweep.kernels.lanes import (
+    Lanes,
+    Layout,
+    Mask,
+    Memory,
+    clip,
+    compiled,
+    dot,
+    fma,
+    largest,
+    maximum,
+    minimum,
+    unrolled,
+    where,
+)
+from broodsweep.kernels.ode.rough import rough_power, rough_reciprocal
+from broodsweep.kernels.ode.stages import Stages
+from broodsweep.kernels.stepper import Schedule, Status
+
+_TINY = 1e-300
+_FIRST_STEP = 1 / (40 * math.pi)  # no simple fraction of a likely forcing period
+_SHORTEST_STEP = 1e-15  # as a share of the time reached: a few of its last bits
+_SAFETY = 0.8
+_MOST_CHANGE = 10.0
+# A point is given up once it has fallen this many steps behind the slowest pace allowed.
+_MOST_DEBT = 1e5
+_STEPS_BETWEEN_CHECKS = 64
+# That pace, as steps for each unit of time and for the whole run, whichever is more. Steps that
+# hardly move the state are held back by stiffness or by chatter, and get the smaller allowance.
+_CRAWLING_STEPS, _MOVING_STEPS = (1e3, 1e6), (1e4, 1e8)
+# A fixed step's estimate is of a method one order lower, which errs far more than the step does.
+_FIXED_SLACK, _GROSS_ERROR = 1e3, 1e-2
+
+
+class Trial(NamedTuple):
+    number: int  # of the attempt, which is the same in all running lanes
+    running: Mask
+    t: Lanes
+    target: Lanes
+    slopes: Memory
+    mean: Lanes  # slope
+    sizes: Lanes  # of which `rtol` is a share
+    taint: Lanes  # 0, or NaN if the step ends on a state or a slope that is not finite
+    tangent_error: Lanes  # squared, and relative to the vectors
+
+
+def squared_error(stages: Stages) -> Function:
+    """`f(slopes, h, weights)`: the squared length of a step's error, with weighted entries."""
+    weighted, tempered = stages.sums(stages.tableau.errors), len(stages.tableau.errors) > 1
+
+    @compiled
+    def error(slopes: Memory, h: Lanes, weights: Lanes) -> Lanes:
+        scales = h * weights
+        fine = weighted(slopes, 0) * scales
+        squared = dot(fine, fine)
+        if tempered:
+            crude = weighted(slopes, 1) * scales
+            squared *= squared * rough_reciprocal(squared + dot(crude, crude) + _TINY)
+        return squared
+
+    return error
+
+
+@compiled
+def _is_exhausted(record: Memory, trial: Trial, weights: Lanes) -> Mask:
+    movement = largest(abs(trial.mean) * weights) * (trial.target - trial.t)
+    pace = where(movement * movement * record.rtol < 1.0, record.crawling_pace, record.moving_pace)
+    earned = (trial.t - record.checked_at) * pace
+    record.debt = maximum(record.debt + _STEPS_BETWEEN_CHECKS - earned, 0.0)
+    record.checked_at = trial.t
+    return record.debt > _MOST_DEBT
+
+
+class Adaptive:
+    """Each lane takes the steps that its own error allows."""
+
+    def __init__(self, stages: Stages, schedule: Schedule, atol: np.ndarray) -> None:
+        self._stages, self._schedule, self._atol = stages, schedule, atol
+        self.layout = Layout(
+            rtol=float,
+            atol=(stages.size,),
+            crawling_pace=float,
+            moving_pace=float,
+            h=(),
+            ceiling=(),  # on the next change of h
+            debt=(),
+            checked_at=(),
+            diverged=bool,
+            inaccurate=bool,
+        )
+
+    def prepare(self, batch: Batch) -> None:
+        end = self._schedule.end or 1.0
+        batch["rtol"], batch["atol"] = self._schedule.rtol, self._atol[:, None] + _TINY
+        batch["h"], batch["ceiling"] = _FIRST_STEP * min(end, 1.0), _MOST_CHANGE
+        for name, (each, whole) in ("crawling", _CRAWLING_STEPS), ("moving", _MOVING_STEPS):
+            batch[f"{name}_pace"] = max(each, whole / end)
+
+    def verdicts(self, batch: Batch) -> np.ndarray:
+        finite = np.where(batch["inaccurate"], Status.INACCURATE, Status.OK)
+        return np.where(batch["diverged"], Status.DIVERGED, finite)
+
+    def functions(self) -> tuple[Function, Function]:
+        error_of, exponent = squared_error(self._stages), -0.5 / self._stages.tableau.error_power
+        change_for = unrolled(lambda error: _SAFETY * rough_power(error, exponent))
+
+        @compiled
+        def judge(record: Memory, trial: Trial) -> tuple[Mask, Mask]:
+            h, intended, rtol = trial.target - trial.t, record.h, record.rtol
+            weights = rough_reciprocal(fma(rtol, trial.sizes, record.atol))
+            error = error_of(trial.slopes, h, weights) + trial.taint
+            error = maximum(trial.tangent_error * (1.0 / (rtol * rtol)), error)
+            good, finite = error <= 1.0, error < math.inf
+            # Where time cannot resolve the step, it is taken anyway: a blow-up then overflows.
+            shortest = fma(_SHORTEST_STEP, trial.t, _TINY)
+            cornered = trial.running & ~good & (intended <= shortest)
+            change = change_for(minimum(error, 1.0 / _TINY))
+            proposed = h * clip(change, 1.0 / _MOST_CHANGE, record.ceiling)
+            was_cut = good & (trial.target < trial.t + intended)
+            record.h = maximum(proposed, where(was_cut, intended, shortest))
+            record.ceiling = where(good, _MOST_CHANGE, 1.0)
+            stopped, inaccurate = cornered & ~finite, cornered
+            record.diverged |= stopped
+            if trial.number % _STEPS_BETWEEN_CHECKS == 0:
+                exhausted = trial.running & _is_exhausted(record, trial, weights)
+                stopped, inaccurate = stopped | exhausted, inaccurate | exhausted
+            record.inaccurate |= inaccurate
+            return trial.running & (good | (cornered & finite)), stopped
+
+        return unrolled(lambda record, t: t + record.h), judge
+
+
+class Fixed:
+    """Steps end on the multiples of `dt`. Their errors are only noted."""
+
+    def __init__(self, stages: Stages, schedule: Schedule, atol: np.ndarray) -> None:
+        self._stages, self._schedule, self._atol = stages, schedule, atol[:, None]
+        self.layout = Layout(
+            dt=float,
+            index=(),  # of the next multiple
+            worst=(stages.size,),
+            sizes=(stages.size,),  # the largest so far
+            worst_tangent=(),
+            unstable=bool,
+            overflowed=bool,
+        )
+
+    def prepare(self, batch: Batch) -> None:
+        batch["dt"], batch["index"] = self._schedule.dt, 1.0
+        batch["sizes"] = self._atol / self._schedule.rtol
+
+    def verdicts(self, batch: Batch) -> np.ndarray:
+        limit = min(_FIXED_SLACK * self._schedule.rtol, _GROSS_ERROR)
+        coarse = (batch["worst"] > limit * batch["sizes"]).any(axis=0)
+        coarse |= batch["worst_tangent"] > limit * limit
+        finite = np.where(coarse | batch["overflowed"], Status.INACCURATE, Status.OK)
+        return np.where(batch["overflowed"] & ~batch["unstable"], Status.DIVERGED, finite)
+
+    def functions(self) -> tuple[Function, Function]:
+        weighted = self._stages.sums(self._stages.tableau.errors)
+
+        @compiled
+        def judge(record: Memory, trial: Trial) -> tuple[Mask, Mask]:
+            kept = trial.running & (trial.taint == 0.0)
+            errors = abs(weighted(trial.slopes, 0)) * (trial.target - trial.t)
+            sizes = where(kept, maximum(trial.sizes, record.sizes), record.sizes)
+            record.worst = where(kept, maximum(errors, record.worst), record.worst)
+            record.sizes = sizes
+            worst_tangent = maximum(trial.tangent_error, record.worst_tangent)
+            record.worst_tangent = where(kept, worst_tangent, record.worst_tangent)
+            # A true blow-up runs along its slope. An unstable method recoils against it.
+            gross = largest(fma(-_GROSS_ERROR, sizes, errors)) > 0.0
+            record.unstable |= kept & gross & (dot(trial.mean, trial.slopes[0]) < 0.0)
+            record.index += where(trial.target >= record.index * record.dt, 1.0, 0.0)
+            stopped = trial.running & ~kept
+            record.overflowed |= stopped
+            return kept, stopped
+
+        return unrolled(lambda record, t: record.index * record.dt), judge

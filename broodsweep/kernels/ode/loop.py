@@ -1,0 +1,167 @@
+"""The kernel: attempt a step in every lane, and show those that are kept to the observers."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import NamedTuple
+
+from broodsweep.kernels.formulas import ModelCode
+from broodsweep.kernels.jit import Compiled, Function
+from broodsweep.kernels.lanes import (
+    Lanes,
+    Mask,
+    Memory,
+    any_of,
+    clip,
+    compiled,
+    fma,
+    in_lanes,
+    maximum,
+    minimum,
+    unrolled,
+    where,
+)
+from broodsweep.kernels.ode.control import Adaptive, Fixed, Trial
+from broodsweep.kernels.ode.coordinates import Coordinates
+from broodsweep.kernels.ode.slopes import Slopes, nothing
+from broodsweep.kernels.ode.stages import Stages, Step
+from broodsweep.kernels.ode.variations import Variations, next_part
+from broodsweep.kernels.stepper import Audience
+
+_LOG_OF_LARGEST = 709.78
+_STEPS_BETWEEN_NORMALISING = 64
+
+
+class Segment(NamedTuple):
+    """The part of a step from its share `skipped` on. Steps ignore `transient`, so that an orbit
+    is the same wherever its window begins."""
+
+    t: Lanes
+    h: Lanes
+    active: Mask
+    skipped: Lanes
+    step: Step
+    curve: Memory
+
+
+@dataclass(frozen=True)
+class Parts:
+    """All that a kernel is made of."""
+
+    code: ModelCode
+    coordinates: Coordinates
+    stages: Stages
+    slopes: Slopes
+    control: Adaptive | Fixed
+    cut: Function
+    variations: Variations | None
+    audience: Audience
+    from_start: bool  # whether any observer sees the transient
+    may_stop_early: bool
+
+
+def _tainting(parts: Parts) -> Function:
+    """`f(slopes, y)`: 0 if the states of `y` and the step's last slope are finite, else NaN."""
+    logarithmic, tableau = parts.coordinates.logarithmic, parts.stages.tableau
+    last = tableau.result - (tableau.implicit is not None)
+
+    @unrolled
+    def taint(slopes: Memory, y: Lanes) -> Lanes:
+        found = in_lanes(0.0)
+        for variable, slope, is_logarithm in zip(y, slopes[last], logarithmic, strict=True):
+            if is_logarithm:
+                variable = where(variable < _LOG_OF_LARGEST, 0.0, float("nan"))
+            found = fma(variable + slope, 0.0, found)
+        return found
+
+    return taint
+
+
+def _showing(parts: Parts, take: Function) -> Function:
+    """`f(memory, step, y, kept, target)`. Dense output is made only if some lane is watched."""
+    tableau, fit, from_start = parts.stages.tableau, parts.stages.fitting(), parts.from_start
+    first, stop = tableau.result + 1, len(tableau.rows)
+    extend = take if first < stop else nothing
+    see_run, see_window = (parts.audience.observe(from_start=early) for early in (True, False))
+
+    @compiled
+    def show(memory: Memory, step: Step, y: Lanes, kept: Mask, target: Lanes) -> None:
+        inside = kept & ((target > memory.transient) | (target == memory.end))
+        if not any_of(kept if from_start else inside):
+            return
+        extend(memory, step, y, first, stop)
+        fit(memory, y, step.h)
+        see_run(memory.audience, Segment(step.t, step.h, kept, in_lanes(0.0), step, memory.curve))
+        if any_of(inside):
+            t, skipped = maximum(step.t, memory.transient), in_lanes(0.0)
+            straddles = inside & (step.t < t)
+            if any_of(straddles):
+                skipped = where(straddles, clip((t - step.t) / step.h, 0.0, 1.0), 0.0)
+            see_window(memory.audience, Segment(t, target - t, inside, skipped, step, memory.curve))
+
+    return show if parts.audience.layout.fields else nothing
+
+
+def _tangent_hooks(parts: Parts) -> tuple[Function, Function, Function]:
+    """The time beyond which no step may go, `Variations.attempt` and `Variations.keep`."""
+    end: Callable[..., Lanes] = lambda memory, t: in_lanes(memory.end)  # noqa: E731
+    if parts.variations is None:
+        return unrolled(end), unrolled(lambda *args: in_lanes(0.0)), nothing
+    bound = next_part if isinstance(parts.control, Adaptive) else unrolled(end)
+    return bound, parts.variations.attempt, parts.variations.keep
+
+
+def advancing(parts: Parts) -> Compiled:
+    coordinates, tableau, cut = parts.coordinates, parts.stages.tableau, parts.cut
+    sizes, states, normalised = (
+        parts.code.formula(formulas, coordinates.variables)
+        for formulas in (coordinates.sizes, coordinates.states, coordinates.normalised)
+    )
+    begin, take = parts.slopes.begin, parts.stages.taking(parts.slopes.slope)
+    aim, judge = parts.control.functions()
+    bound, attempt_tangents, keep_tangents = _tangent_hooks(parts)
+    taint, show, hoist = _tainting(parts), _showing(parts, take), parts.code.hoist
+    satisfied = parts.audience.satisfied(parts.may_stop_early)
+    still_wanted = unrolled(lambda record, mask: where(satisfied(record), False, mask))
+    result, mean_slot = tableau.result, parts.stages.slopes.length - 1
+    reuses_slope = tableau.implicit is None and parts.variations is None
+
+    @compiled
+    def attempt(memory: Memory, constants: Lanes, first: int) -> int:
+        """Returns the next attempt's first stage: 1 if its slope is known, to the very bit."""
+        t, y, running, slopes = memory.t, memory.y, memory.running, memory.slopes
+        target, latest = cut(
+            constants, t, minimum(aim(memory.control, t), bound(memory, t)), running
+        )
+        step = Step(constants, t, target - t, latest)
+        begin(memory, step, y)
+        take(memory, step, y, first, result + 1)
+        mean = slopes[mean_slot]
+        following = fma(step.h, mean, y)
+        size = maximum(sizes(constants, y), sizes(constants, following))
+        tangent_error = attempt_tangents(memory, step, y, following)
+        memory.attempts = number = memory.attempts + 1
+        flaws = taint(slopes, following)
+        trial = Trial(number, running, t, target, slopes, mean, size, flaws, tangent_error)
+        kept, stopped = judge(memory.control, trial)
+        keep_tangents(memory, step, kept)
+        show(memory, step, y, kept, target)
+        memory.t, memory.y = where(kept, target, t), where(kept, following, y)
+        arrived = kept & (target == memory.end)
+        memory.running = still_wanted(memory.audience, running & ~stopped & ~arrived)
+        if number % _STEPS_BETWEEN_NORMALISING == 0:
+            memory.y = where(running, normalised(constants, memory.y), memory.y)
+        elif reuses_slope and not any_of(kept & (latest != target)):
+            slopes[0] = where(kept, slopes[result], slopes[0])
+            return 1
+        return 0
+
+    @compiled
+    def advance(memory: Memory, budget: int) -> int:
+        constants, done, first = hoist(memory.params), 0, 0
+        while done < budget and any_of(memory.running):
+            first = attempt(memory, constants, first)
+            done += 1
+        memory.final, memory.carried = states(constants, memory.y), normalised(constants, memory.y)
+        return done
+
+    return advance
