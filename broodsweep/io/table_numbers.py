@@ -55,6 +55,6 @@ def read_numbers(columns: Mapping[str, Sequence[str]], delimiter: str) -> dict[s
                 name,
                 index,
                 f"in {cell!r} the mark may stand for decimals or for thousands. "
-                f"Write {cell}0 or {cell.replace(mark, '')}, and use one decimal mark throughout.",
+                f"Write {cell.replace(mark, '')} for thousands, or else add a fourth decimal, 0.",
             )
     return numbers

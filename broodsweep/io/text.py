@@ -78,7 +78,7 @@ def _decode(data: bytes, path: FilePath) -> str:
     if "\0" in text and not marked:
         return text
     # Letters in UTF-8 beside a stray byte would turn into other letters.
-    if marked or "\ufffd" in text or not data[:stray].isascii():
+    if marked or "\ufffd" in text or not data.decode("utf-8", "ignore").isascii():
         raise BroodsweepError(f"{path}, line {line}: cannot be decoded. Save the file as UTF-8.")
     warnings.warn(
         f"{path}, line {line}: not UTF-8, so the file was read as Windows-1252, which gives "

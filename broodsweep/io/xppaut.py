@@ -10,8 +10,9 @@ from broodsweep.io.xppaut_formulas import HELPERS, Formula
 from broodsweep.io.xppaut_lines import statements
 from broodsweep.io.xppaut_statements import Declarations, Entry, leading_number
 from broodsweep.models import limits
+from broodsweep.models.constructs import in_order
 from broodsweep.models.expression import TIME, Expr, fold, nodes, symbol
-from broodsweep.models.mistakes import ModelError
+from broodsweep.models.mistakes import ModelError, Place
 from broodsweep.models.model import Model, model_from_definition
 from broodsweep.models.numeric import evaluate
 from broodsweep.models.printing import formula_text
@@ -86,7 +87,7 @@ class _Translation:
         for name, entry in (file.starts | file.folded).items():
             if name not in self.states:
                 raise entry.line.error(f"'{name}' has no equation.{suggestion(name, self.states)}")
-        definition = {
+        definition: dict[str, Any] = {
             "kind": self.kind,
             "equations": self.texts("state"),
             "params": self.numbers("parameter"),
@@ -158,28 +159,27 @@ class _Translation:
         """Within a function, the delayed name may be an argument, and so any state."""
         return state in self.delayed or not self.delayed <= self.states.keys()
 
-    def reads(self, name: str) -> set[str]:
-        """The names that a formula reads, also through functions."""
-        found: set[str] = set()
-        pending = [name]
-        while pending:
-            new = self.formulas[pending.pop()].uses - found
-            found |= new
-            pending += [used for used in new if self.file.names[used].role == "function"]
-        return found
-
     def check_order(self) -> None:
-        later = set(self.file.having("fixed"))
+        """XPPAUT computes derived parameters once, and fixed quantities in the file's order."""
+        steps = ["constant", "state", *self.file.having("fixed")]
+        ready = dict.fromkeys(self.states, 1) | {name: 2 + at for at, name in enumerate(steps[2:])}
+
+        def last_needed(name: str) -> int:
+            formula = self.formulas[name]
+            needs = [ready.get(used, 0) for used in formula.uses]
+            return max([int(TIME in nodes([formula.root])), *needs])
+
+        places = {name: Place(("functions", name)) for name in self.file.having("function")}
+        for name in in_order({name: self.formulas[name].uses for name in places}, places):
+            ready[name] = last_needed(name)
         for name, entry in self.file.having("fixed").items():
-            if stale := sorted(self.reads(name) & later):
-                cause = f"'{stale[0]}' is used before it is defined, so XPPAUT reads an old value"
-                if self.kind == "map" or name in stale:
+            if (step := last_needed(name)) >= ready[name]:
+                cause = f"'{steps[step]}' is used before it is defined: XPPAUT reads an old value"
+                if self.kind == "map" or step == ready[name]:
                     raise entry.line.error(f"{cause}. Define it first, or make it a state.")
                 entry.line.warn(f"{cause}. Its current value is used here, as for a tiny step.")
-            later.remove(name)
-        changing = self.file.having("state", "fixed").keys()
         for name, entry in self.file.having("derived parameter").items():
-            if self.reads(name) & changing or TIME in nodes([self.formulas[name].root]):
+            if last_needed(name):
                 raise entry.line.lacking("derived parameters that read states, fixed names or t")
 
     def check_delay_limit(self, model: Model) -> None:

@@ -3,6 +3,7 @@
 import graphlib
 from collections.abc import Callable, Collection, Iterable, Mapping
 
+from broodsweep.models import limits
 from broodsweep.models.expression import (
     SPACE,
     TIME,
@@ -79,6 +80,8 @@ def settle(root: Expr, place: Place, states: Collection[str], done: Settled) -> 
         elif node.op in INTEGRALS:
             _check_constant("a limit of an integral", args[2:], place, states)
             height += 1
+            if height > limits.NESTING:
+                raise place.error(f"integrals are nested more than {limits.NESTING} deep.")
             args[:2] = substitute(args[:2], {args[1]: local(f"u{height}")})
         is_here = node.op == "at" and args[1] is SPACE
         result = args[0] if is_here else Expr(node.op, tuple(args), node.value)

@@ -31,7 +31,9 @@ def normalize(given: Mapping[str, Any]) -> dict[str, Any]:
     kind = given.get("kind")
     if kind not in KINDS:
         problem = "is missing" if kind is None else f"cannot be {kind!r}"
-        raise Place(("kind",)).error(f"the kind of model {problem}.{suggestion(str(kind), KINDS)}")
+        raise Place(("kind",)).error(
+            f"the kind of model {problem}.{suggestion(str(kind or ''), KINDS)}"
+        )
     if kind == "integro-difference":
         given = {"domain": (0, 1), "nodes": 201} | {k: v for k, v in given.items() if v is not None}
     definition = {}

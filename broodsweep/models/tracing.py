@@ -58,7 +58,8 @@ def _call(function: Callable[..., Any], names: list[str]) -> Any:
         arguments = inspect.signature(function).parameters
     except ValueError:
         raise _PLACE.error("give a function written in Python, with named arguments.") from None
-    by_place, by_name = [], {}
+    by_place: list[Tracer] = []
+    by_name: dict[str, Tracer] = {}
     for name, argument in arguments.items():
         if argument.kind is argument.VAR_KEYWORD:
             by_name |= {key: Tracer(leaf) for key, leaf in leaves.items() if key not in arguments}

@@ -58,6 +58,12 @@ def test_a_code_page_is_read_with_a_warning(tmp_path):
         assert load(tmp_path, CLEAN, "cp1252") == EXPECTED
 
 
+def test_mixed_encodings_are_refused(tmp_path):
+    (tmp_path / "m.toml").write_bytes(b"# \xe9\n" + CLEAN.encode())
+    with pytest.raises(bs.BroodsweepError, match="line 1: cannot be decoded"):
+        bs.load_model(tmp_path / "m.toml")
+
+
 @pytest.mark.parametrize(
     ("old", "new"),
     [

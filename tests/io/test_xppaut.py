@@ -154,6 +154,8 @@ def test_a_zero_history_is_simulated_as_in_xppaut(load, line, warning, expected)
         ("y'=delay(x,y)\n@ delay=1", "depends on the state 'y'"),
         ("y'=delay(x,1)\n@ delay=1,meth=d", "delays in maps"),
         ("a=b\nb=x\n@ meth=d", "before it is defined"),
+        ("a=f(1)\nf(u)=a+u", "before it is defined"),
+        ("f(u)=f(u-1)", "through itself"),
         ("!b=x", "derived parameters that read states"),
         ("y'=z\naux z=x", "output only"),
         ("y'=2*-3", "needs brackets"),
