@@ -11,6 +11,7 @@ from broodsweep.analyses.outputs import Output
 from broodsweep.kernels.batch import Batch
 from broodsweep.kernels.jit import Function
 from broodsweep.kernels.lanes import (
+    Buffer,
     Lanes,
     Layout,
     Mask,
@@ -25,6 +26,7 @@ from broodsweep.kernels.lanes import (
 from broodsweep.kernels.segments import average, each_at, samples_of, turning_points
 from broodsweep.kernels.stepper import Observer, Run, Stepper
 
+_RECENT = 8
 _STATISTICS = {
     "mean": "mean",
     "min": "minimum",
@@ -34,20 +36,40 @@ _STATISTICS = {
 }
 
 
-def _over_steps(watch: Function) -> Function:
+def _over_steps(watch: Function, quantities: int) -> Function:
+    """Values wait in `recent` and are summed a few at a time: stores cost more than sums."""
+
+    @compiled
+    def sum_recent(memory: Memory) -> None:
+        for i in range(quantities):
+            origin, total, squares = memory.origin[i], memory.total[i], memory.squares[i]
+            low, high = memory.min[i], memory.max[i]
+            for k in range(_RECENT):
+                value = memory.recent[k * quantities + i]
+                # Sums are about the first value, so a tiny swing around a large mean survives.
+                offset = value - origin
+                total, squares = total + offset, fma(offset, offset, squares)
+                low, high = minimum(value, low), maximum(value, high)
+            memory.total[i], memory.squares[i] = total, squares
+            memory.min[i], memory.max[i] = low, high
+
+    @unrolled
+    def put(buffer: Memory, start: int, block: Lanes) -> None:
+        for i, entry in enumerate(block):
+            buffer[start + i] = entry
+
     @compiled
     def observe(memory: Memory, moment: Any) -> None:
-        value = watch(moment)
+        value, place = watch(moment), (moment.index - 1) & (_RECENT - 1)
+        put(memory.recent, place * quantities, value)
         if moment.index == 1:
-            memory.origin = value
-        # Sums are taken about the first value, so a tiny swing around a large mean survives.
-        offset = value - memory.origin
-        memory.total += offset
-        memory.squares = fma(offset, offset, memory.squares)
-        memory.min = minimum(value, memory.min)
-        memory.max = maximum(value, memory.max)
+            put(memory.origin, 0, value)
         if moment.remaining == 0:
             memory.final = value
+            for row in range((place + 1) * quantities, _RECENT * quantities):
+                memory.recent[row] = memory.origin[row % quantities]  # which changes no sum
+        if place == _RECENT - 1 or moment.remaining == 0:
+            sum_recent(memory)
 
     return observe
 
@@ -101,14 +123,14 @@ class Summary(OrbitAnalysis):
     def probe(self, context: Context, stepper: Stepper) -> Probe:
         names = context.names(self.of, self)
         watch = stepper.watch(context.quantities(names))
-        fields = dict.fromkeys(["origin", "total", "squares", "min", "max", "final"], (len(names),))
+        n, sums = len(names), ["origin", "total", "squares", "min", "max"]
         if context.form.is_flow:
-            layout, observe = (
-                Layout(**fields, slope=(len(names),), begun=bool),
-                _over_segments(watch),
-            )
+            layout = Layout(**dict.fromkeys([*sums, "final", "slope"], (n,)), begun=bool)
+            observe = _over_segments(watch)
         else:
-            layout, observe = Layout(**fields), _over_steps(watch)
+            recent = Buffer((), n * _RECENT)
+            layout = Layout(**dict.fromkeys(sums, Buffer((), n)), final=(n,), recent=recent)
+            observe = _over_steps(watch, n)
         observer = Observer(layout, observe, settings={"min": np.inf, "max": -np.inf})
 
         def read(record: Batch, run: Run) -> Results:

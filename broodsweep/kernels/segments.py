@@ -115,7 +115,7 @@ def turning_points(visit: Function) -> Function:
     @compiled
     def follow(memory: Memory, segment: Any, samples: Lanes, active: Mask) -> None:
         start = samples[0]
-        change = abs(samples[2] - start) + abs(samples[4] - start)
+        change = abs(samples[1] - start) + abs(samples[2] - start) + abs(samples[4] - start)
         moving = active & (change > _ROUNDING * abs(start))
         cubic = _slope_cubic(samples)
         slopes = _node_slopes(cubic, memory.slope)
