@@ -46,7 +46,7 @@ def pytest_terminal_summary(terminalreporter, config):
     for info in config.stash[_RECORDED]:
         if "seconds_each" in info and not config.getoption("--tiny"):
             terminalreporter.line(
-                f"{info['title']}: {duration(info['seconds_each'])} a {info['unit']}"
+                f"{info['title']}: {duration(info['seconds_each'])} per {info['unit']}"
             )
             for figure in info["figures"]:
                 terminalreporter.line("    " + "  ".join(filter(None, columns(figure))))

@@ -42,7 +42,7 @@ def peak_flops() -> float:
 
 
 def flops_of(formulas: Iterable[Expr], varying: Iterable[Expr]) -> int:
-    """The additions, multiplications and divisions emitted for the terms that depend on `varying`."""
+    """The arithmetic that is emitted for the terms that depend on `varying`."""
     formulas, inputs = list(formulas), set(varying)
     changing = set(inputs)
     for node in nodes(formulas, inputs.__contains__):
