@@ -91,8 +91,9 @@ def _over_segments(watch: Function) -> Function:
     @compiled
     def observe(memory: Memory, segment: Any) -> None:
         samples, active = samples_of(watch, segment), segment.active
-        origin = where(memory.begun, memory.origin, samples[0])
-        memory.origin, memory.begun = origin, memory.begun | active
+        origin = where(memory.span > 0.0, memory.origin, samples[0])
+        memory.origin = origin
+        memory.span += where(active, segment.h, 0.0)
         offsets = samples - origin
         memory.total += where(active, segment.h * average(offsets), 0.0)
         memory.squares += where(active, segment.h * average(offsets * offsets), 0.0)
@@ -125,7 +126,7 @@ class Summary(OrbitAnalysis):
         watch = stepper.watch(context.quantities(names))
         n, sums = len(names), ["origin", "total", "squares", "min", "max"]
         if context.form.is_flow:
-            layout = Layout(**dict.fromkeys([*sums, "final", "slope"], (n,)), begun=bool)
+            layout = Layout(**dict.fromkeys([*sums, "final", "slope"], (n,)), span=())
             observe = _over_segments(watch)
         else:
             recent = Buffer((), n * _RECENT)
@@ -134,12 +135,13 @@ class Summary(OrbitAnalysis):
         observer = Observer(layout, observe, settings={"min": np.inf, "max": -np.inf})
 
         def read(record: Batch, run: Run) -> Results:
-            span = context.schedule.duration
+            # An inaccurate flow may stop short of the end, or even of the window.
+            span = record["span"] if context.form.is_flow else context.schedule.duration
             drift = record["total"] / span
             found = {
                 "mean": record["origin"] + drift,
                 "std": np.sqrt(np.maximum(record["squares"] / span - drift * drift, 0)),
-                "final": record["final"],
+                "final": np.where(span > 0, record["final"], np.nan),
                 "min": np.where(np.isnan(drift), np.nan, record["min"]),
                 "max": np.where(np.isnan(drift), np.nan, record["max"]),
             }
