@@ -117,6 +117,7 @@ class Job:
                 operations += part.analysis.operations(context)
                 moved.update(part.analysis.moves(context))
         if self._stepper is not None:
+            self._stepper.carries = carried
             self._stepper.may_stop_early &= not carried
             operations += self._stepper.operations()
         elif carried:

@@ -184,6 +184,7 @@ class Stepper(ABC):
         self.code = ModelCode([symbol(name) for name in form.params])
         self.tangents = 0
         self.batch_size = 1
+        self.carries = False  # whether a Run's `carried` will be used
         self.may_stop_early = True  # unless someone needs the end of the orbit
 
     @abstractmethod
