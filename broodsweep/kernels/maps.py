@@ -1,16 +1,20 @@
 """The stepper for maps."""
 
-from collections.abc import Sequence
+import itertools
+import threading
+from collections.abc import Callable, Mapping, Sequence
 from typing import NamedTuple
 
 import numpy as np
 
+from broodsweep.kernels.batch import Batch
 from broodsweep.kernels.cpu import lane_width
 from broodsweep.kernels.formulas import operation_count
 from broodsweep.kernels.jit import Compiled, Function
 from broodsweep.kernels.lanes import (
     Lanes,
     Layout,
+    Mask,
     Memory,
     all_of,
     compiled,
@@ -19,10 +23,21 @@ from broodsweep.kernels.lanes import (
     is_finite,
     unrolled,
 )
+from broodsweep.kernels.map_rule import MapRule
+from broodsweep.kernels.map_tangents import MapTangents, NoTangents, spans
 from broodsweep.kernels.points import Points
 from broodsweep.kernels.running import Kernel, Pace
-from broodsweep.kernels.stepper import Audience, Observer, Run, Status, Stepper
+from broodsweep.kernels.stepper import (
+    GROWTH_PARTS,
+    Audience,
+    Observer,
+    Run,
+    Schedule,
+    Status,
+    Stepper,
+)
 from broodsweep.models.expression import TIME, Expr, fold
+from broodsweep.models.form import Form
 
 _STEPS_BETWEEN_CHECKS = 256
 
@@ -31,8 +46,15 @@ class Moment(NamedTuple):
     t: float
     index: int  # type: ignore[assignment]
     remaining: int
+    sound: Mask
     constants: Lanes
-    x: Lanes
+    inputs: Lanes
+
+
+class MapRun(Run):
+    """`growth_without(places, absent)`: the growth of vectors that leave `absent` states at 0."""
+
+    growth_without: Callable[[np.ndarray, np.ndarray], np.ndarray]
 
 
 def _forgetful_states(states: Sequence[Expr], equations: Sequence[Expr]) -> list[int]:
@@ -49,18 +71,36 @@ def _forgetful_states(states: Sequence[Expr], equations: Sequence[Expr]) -> list
 
 
 class MapStepper(Stepper):
+    """Tangent vectors follow the logarithms of the `relative` states, and the others as they are.
+
+    That changes no exponent of a state that keeps coming back, and nothing underflows.
+    """
+
+    def __init__(
+        self,
+        form: Form,
+        schedule: Schedule,
+        initial: Mapping[str, Expr],
+        relative: Sequence[Expr] = (),
+    ) -> None:
+        super().__init__(form, schedule, initial)
+        self._rule, self._relative = MapRule(form), relative
+        self._twins: dict[tuple[Expr, ...], MapStepper] = {}
+        self._building = threading.Lock()
+
     def watch(self, quantities: Sequence[Expr]) -> Function:
-        formula = self.code.formula(list(quantities), self.states, TIME)
-        return unrolled(lambda moment: formula(moment.constants, moment.x, moment.t))
+        formula = self.code.formula(self._rule.rewritten(quantities), self._rule.inputs, TIME)
+        return unrolled(lambda moment: formula(moment.constants, moment.inputs, moment.t))
 
     def operations(self) -> float:
-        return (self.schedule.end + 20) * operation_count(self.form.equations.values())
+        each = operation_count(self._rule.equations) * (1 + min(self.tangents, 3))
+        return (self.schedule.end + 20) * (each + len(self.states) * self.tangents**2)
 
     def _advance(self) -> Compiled:
-        equations = [self.form.equations[name] for name in self.form.states]
-        step, hoist = self.code.formula(equations, self.states, TIME), self.code.hoist
-        forgetful = _forgetful_states(self.states, equations)
-        audience = self._audience
+        rule, audience, tangents = self._rule, self._audience, self._tangents or NoTangents
+        step, unfolded, settled = rule.step(self.code), rule.unfolded, rule.settled(self.code)
+        hoist, forgetful = self.code.hoist, _forgetful_states(self.states, rule.equations)
+        load, follow, store = tangents.load, tangents.follow, tangents.store
         begin_run, begin_window = (audience.begin(from_start=early) for early in (True, False))
         see_run, see_window = (audience.observe(from_start=early) for early in (True, False))
         satisfied = audience.satisfied(self.may_stop_early)
@@ -76,11 +116,13 @@ class MapStepper(Stepper):
             constants, x, taint = hoist(memory.params), memory.x, memory.taint
             first, transient, end = memory.t, memory.transient, memory.end
             stop = min(first + budget, end + 1)
-            t = first
+            t, held = first, load(memory.tangents)
             while t < stop:
                 # The step comes first, so that observers can reuse its terms.
-                following = step(constants, x, float(t))
-                moment = Moment(float(t), t - transient, end - t, constants, x)
+                inputs = unfolded(memory, x)
+                following = step(constants, inputs, float(t))
+                sound = every(is_finite(x)) & (taint == 0.0)
+                moment = Moment(float(t), t - transient, end - t, sound, constants, inputs)
                 if t > 0:
                     see_run(memory.audience, moment)
                 else:
@@ -93,12 +135,14 @@ class MapStepper(Stepper):
                 t += 1
                 if t > end:
                     break
-                x = following
+                held = follow(memory.tangents, held, constants, inputs, t - 1)
+                x = settled(memory, x, following, float(t - 1))
                 if t % _STEPS_BETWEEN_CHECKS == 0:
                     diverged = ~every(is_finite(x)) | (taint != 0.0)
                     if all_of(diverged | satisfied(memory.audience)):
                         memory.end = t - 1
                         break
+            store(memory.tangents, held)
             memory.x, memory.taint, memory.t = x, taint, t
             memory.satisfied = satisfied(memory.audience)
             return t - first
@@ -106,7 +150,11 @@ class MapStepper(Stepper):
         return advance
 
     def build(self, observers: Sequence[Observer], points: int) -> None:
-        self._audience = Audience(observers)
+        self._audience, self._points, self._tangents = Audience(observers), points, None
+        if self.tangents:
+            self._tangents = MapTangents(
+                self.form, self._rule, self.code, self.tangents, self._relative
+            )
         layout = Layout(
             params=(len(self.form.params),),
             x=(len(self.states),),
@@ -115,25 +163,83 @@ class MapStepper(Stepper):
             t=int,
             transient=int,
             end=int,
+            sunk=self._rule.layout,
+            tangents=(self._tangents or NoTangents).layout,
             audience=self._audience.layout,
         )
-        self._kernel = Kernel(self._advance(), layout, lane_width(len(self.states), points))
+        width = lane_width(len(self.states) * (1 + self.tangents), points)
+        self._kernel = Kernel(self._advance(), layout, width)
         self.batch_size = self._kernel.batch_size
 
-    def run(self, points: Points, pace: Pace, carried: dict[str, np.ndarray] | None) -> Run:
+    def _iterate(
+        self,
+        points: Points,
+        start: np.ndarray,
+        pace: Pace,
+        careful: bool = False,
+        absent: np.ndarray | None = None,
+    ) -> tuple[Batch, list[Batch]]:
         batch = self._kernel.batch(points.count)
-        start = points.evaluate(self.initial.values())
-        if carried is not None:
-            start = np.where(np.isnan(carried["x"]), start, carried["x"])
-            if self.schedule.reseed:
-                start = np.where(abs(start) < self.schedule.reseed, self.schedule.reseed, start)
-        batch["params"], batch["x"] = points.evaluate(self.code.params), start
+        batch["params"] = points.evaluate(self.code.params)
         batch["transient"], batch["end"] = int(self.schedule.transient), int(self.schedule.end)
-        records = self._audience.prepare(batch["audience"])
-        steps = batch.view("t")
+        self._rule.prepare(batch, start)
+        if self._tangents:
+            self._tangents.prepare(batch["tangents"], self.schedule, careful, absent)
+        records, steps = self._audience.prepare(batch["audience"]), batch.view("t")
         self._kernel.run(batch, pace, lambda group: steps[group] / (self.schedule.end + 1))
-        final = batch["x"]
+        return batch, records
+
+    def run(self, points: Points, pace: Pace, carried: dict[str, np.ndarray] | None) -> Run:
+        start = self._rule.start(points, self.initial, self.schedule.reseed, carried)
+        batch, records = self._iterate(points, start, pace)
+        ends = self._rule.carried(batch)
         # A satisfied lane runs on only for its neighbours' sake, which must not show.
-        sound = (np.isfinite(final).all(axis=0) & (batch["taint"] == 0)) | batch["satisfied"]
-        status = np.where(sound, Status.OK, Status.DIVERGED)
-        return Run(points, status, records, final, {"x": final})
+        sound = (np.isfinite(ends["x"]).all(axis=0) & (batch["taint"] == 0)) | batch["satisfied"]
+        run = MapRun(points, np.where(sound, Status.OK, Status.DIVERGED), records, ends["x"], ends)
+        if not self._tangents:
+            return run
+        run.growth = self._tangents.growth(batch["tangents"])
+        run.spans = spans(self.schedule, points.count)
+        relative = self._rule.returning(batch, self.schedule.transient // 2, run.growth)
+
+        def regrown(chosen: np.ndarray, absent: np.ndarray | None) -> np.ndarray:
+            again = points[chosen], start[:, chosen], relative[:, chosen]
+            return self._careful_growth(*again, absent, Pace(pace.cancel))
+
+        again = np.flatnonzero(sound & (batch["tangents"]["strained"] | relative.any(axis=0)))
+        if len(again):
+            run.growth[..., again] = regrown(again, None)
+        run.growth_without = regrown
+        return run
+
+    def _careful_growth(
+        self,
+        points: Points,
+        start: np.ndarray,
+        relative: np.ndarray,
+        absent: np.ndarray | None,
+        pace: Pace,
+    ) -> np.ndarray:
+        """Run points again, renormalising at each step, with each point's `relative` states."""
+        growth = np.empty((GROWTH_PARTS, self.tangents, points.count))
+        left = np.ones(points.count, bool)
+        while left.any():
+            pattern = relative[:, left.argmax()]
+            alike = np.flatnonzero(np.all(pattern == relative.T, axis=1))
+            stepper = self._twin(tuple(itertools.compress(self._rule.factors, pattern)))
+            without = None if absent is None else absent[:, alike]
+            batch, _ = stepper._iterate(points[alike], start[:, alike], pace, True, without)
+            assert stepper._tangents
+            growth[..., alike], left[alike] = stepper._tangents.growth(batch["tangents"]), False
+        return growth
+
+    def _twin(self, relative: tuple[Expr, ...]) -> "MapStepper":
+        if not relative:
+            return self
+        with self._building:
+            if relative not in self._twins:
+                twin = MapStepper(self.form, self.schedule, self.initial, relative)
+                twin.want_tangents(self.tangents)
+                twin.build([], self._points)
+                self._twins[relative] = twin
+            return self._twins[relative]

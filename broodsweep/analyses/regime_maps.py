@@ -1,0 +1,189 @@
+"""The regime of a map, from six short stretches of its orbit and the growth of a tangent."""
+
+import math
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from broodsweep.analyses.birkhoff import add_moments, squared_distance, steadiness_layout
+from broodsweep.analyses.envelope import MIDDLE, STRETCHES, close_stretch, envelope_layout
+from broodsweep.analyses.verdicts import (
+    NEAR_RETURN,
+    SHRUNK,
+    Growth,
+    Verdict,
+    first_that_holds,
+    is_steady,
+)
+from broodsweep.kernels.batch import Batch
+from broodsweep.kernels.jit import Function
+from broodsweep.kernels.lanes import (
+    Buffer,
+    Lanes,
+    Layout,
+    Memory,
+    any_of,
+    compiled,
+    largest,
+    maximum,
+    minimum,
+    outlined,
+    where,
+)
+from broodsweep.kernels.maps import MapRun
+from broodsweep.kernels.stepper import Observer, Run
+
+# Distances are relative to each state's scale.
+_MATCH = 1e-9
+_ROUNDING = 1e-13
+_CLOSING_IN = 1e-4
+_SEPARATION = 1e-8  # of a match from the best shorter lag
+_SHORTEST_STRETCH = 48
+_COMMON_PERIODS = 12  # stretches this far apart find the usual short cycles in the same phase
+
+
+class _Timing(NamedTuple):
+    """In steps of the window. The stretches begin `spacing` apart, and the last ends the run."""
+
+    begins: int
+    length: int
+    spacing: int
+    anchors: int  # how many successive states must all return
+    lags: int
+    steady_from: int
+
+
+def _timing(duration: int, max_period: int, forced: bool) -> _Timing:
+    # Under forcing, one state's return does not imply that of the next.
+    lags = min(max_period, duration // 4 if forced else duration // 2 - 1)
+    anchors = lags if forced else 1
+    length = min(max(lags + anchors, _SHORTEST_STRETCH), duration // 2)
+    spacing = (duration - length) // (STRETCHES - 1)
+    if spacing >= 8 * _COMMON_PERIODS:
+        spacing -= spacing % _COMMON_PERIODS
+    if spacing == 0:
+        return _Timing(duration + 1, 1, 1, 1, 0, duration + 1)
+    begins = duration + 1 - length - (STRETCHES - 1) * spacing
+    middle_end = begins + (MIDDLE - 1) * spacing + min(length, spacing)
+    return _Timing(begins, length, spacing, anchors, lags, max(middle_end, duration // 2))
+
+
+@compiled
+def _note_first(record: Memory, limit: float, lag: int, distance: Lanes, best: Lanes) -> None:
+    """Keep the least lag whose distance is within `limit`, and the best of the lags below it."""
+    first = (distance <= limit) & (best > limit)
+    if any_of(first):
+        record.lag = where(first, float(lag), record.lag)
+        record.miss = where(first, distance, record.miss)
+        record.gap = where(first, best, record.gap)
+
+
+@compiled
+def _compare_lags(memory: Memory, length: int, is_last: bool) -> None:
+    samples, weight = memory.samples, memory.envelope.weight
+    anchors = min(memory.anchors, length // 2)
+    near, limit = 0.0 * memory.best, NEAR_RETURN * memory.envelope.swing
+    best = limit * 0.0 + math.inf
+    for lag in range(1, min(memory.lags, length - anchors) + 1):
+        distance = largest(abs(samples[lag] - samples[0]) * weight)
+        for i in range(1, anchors):
+            distance = maximum(distance, largest(abs(samples[i + lag] - samples[i]) * weight))
+        if is_last:
+            near = where(best > limit, minimum(distance, limit), near)
+            if any_of((distance <= _CLOSING_IN) & (best > _MATCH)):
+                _note_first(memory.match, _MATCH, lag, distance, best)
+                _note_first(memory.approach, _CLOSING_IN, lag, distance, best)
+        best = minimum(distance, best)
+    memory.middle_best, memory.best = memory.best, best
+    memory.near = near / memory.envelope.swing
+
+
+@outlined
+def _digest(memory: Memory, length: int) -> None:
+    envelope, samples = memory.envelope, memory.samples
+    low = high = samples[0]
+    for i in range(1, length):
+        low, high = minimum(low, samples[i]), maximum(high, samples[i])
+    envelope.low, envelope.high = low, high
+    close_stretch(envelope, memory.steadiness, envelope.closed >= 0.0)
+    memory.stretches += 1
+    if memory.stretches % MIDDLE == 0:
+        _compare_lags(memory, length, memory.stretches == STRETCHES)
+    memory.begins += memory.spacing
+    memory.ends = memory.begins + min(memory.length, memory.spacing) - 1
+    if memory.stretches == STRETCHES - 1:
+        memory.ends = memory.begins + memory.length - 1
+
+
+def map_observer(
+    watch: Function, depths: Function, size: int, duration: int, max_period: int, forced: bool
+) -> Observer:
+    @compiled
+    def begin(memory: Memory, moment: Any) -> None:
+        memory.envelope.start = abs(watch(moment))
+
+    @compiled
+    def observe(memory: Memory, moment: Any) -> None:
+        index = moment.index
+        if index >= memory.steady_from:
+            amount = squared_distance(memory.steadiness, watch(moment))
+            add_moments(memory.steadiness, amount, (index - memory.steady_from) * memory.pace - 1.0)
+        if index >= memory.begins:
+            memory.samples[index - memory.begins] = watch(moment)
+            if index == memory.ends:
+                memory.envelope.depth = depths(moment)
+                _digest(memory, index - memory.begins + 1)
+
+    timing = _timing(duration, max_period, forced)
+    first = Layout(lag=(), miss=(), gap=())
+    layout = Layout(
+        **dict.fromkeys([*timing._fields, "ends", "stretches"], int),
+        pace=float,
+        samples=Buffer((size,), timing.length),
+        envelope=envelope_layout(size),
+        steadiness=steadiness_layout(size),
+        match=first,
+        approach=first,
+        best=(),  # the closest return at any lag
+        middle_best=(),
+        near=(),  # the first return within NEAR_RETURN, relative to the swing
+    )
+    settings = timing._asdict() | {
+        "ends": timing.begins + min(timing.length, timing.spacing) - 1,
+        "pace": 2 / max(1, duration - timing.steady_from),
+    }
+    return Observer(layout, observe, begin, from_start=True, settings=settings)
+
+
+def map_regime(record: Batch, run: Run, absent: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """The verdict and the period. The states in `absent` have been zero all along."""
+    assert isinstance(run, MapRun) and run.growth is not None and run.spans is not None
+    envelope, match, approach = record["envelope"], record["match"], record["approach"]
+    best, middle_best, settled = record["best"], record["middle_best"], ~envelope["rising"]
+    period, miss, parts = match["lag"], match["miss"], run.growth[:, 0]
+    matched = (period > 0) & (miss <= _SEPARATION * match["gap"] + _ROUNDING)
+    matched &= settled & ((best <= np.maximum(middle_best, _ROUNDING)) | (parts[3] <= 0))
+
+    # Growth toward a state that stays zero says nothing about the orbit.
+    confined = np.flatnonzero(absent.any(axis=0) & ~matched & (parts[3] > -1))
+    if len(confined):
+        parts = parts.copy()
+        parts[:, confined] = run.growth_without(confined, absent[:, confined])[:, 0]
+    growth, lag = Growth(parts), approach["lag"]
+
+    # No lag can match better than a transient that decays at this rate allows.
+    rate = np.minimum(-growth.late / sum(run.spans[2:, 0]), 1.0)
+    only_transient = best >= SHRUNK * rate * approach["miss"]
+    approached = (lag > 0) & (best <= SHRUNK * middle_best) & growth.contracts & only_transient
+    approached &= settled & (approach["miss"] <= SHRUNK * rate * approach["gap"])
+    period = np.where(matched, period, np.where(approached, lag, np.nan))
+    widening = np.maximum(envelope["widening"], best / middle_best)
+    verdict = first_that_holds(
+        {
+            Verdict.FIXED_POINT: period == 1,
+            Verdict.PERIODIC: period > 1,
+            Verdict.CHAOTIC: growth.is_chaotic(widening) & settled,
+            Verdict.QUASIPERIODIC: is_steady(record) & growth.is_neutral & settled,
+        }
+    )
+    return verdict, period
