@@ -254,4 +254,5 @@ def _batches(count: int, chosen: np.ndarray | None, size: int) -> list[slice | n
 
 def _place(results: Results, part: _Part, places: slice | np.ndarray, found: Results) -> None:
     for key, output in part.outputs.items():
-        results[output.name][places] = np.moveaxis(found[key], -1, 0)
+        array = found[key]
+        results[output.name][places] = array.transpose(-1, *range(array.ndim - 1))

@@ -142,9 +142,10 @@ class Summary(OrbitAnalysis):
                 "mean": record["origin"] + drift,
                 "std": np.sqrt(np.maximum(record["squares"] / span - drift * drift, 0)),
                 "final": np.where(span > 0, record["final"], np.nan),
-                "min": np.where(np.isnan(drift), np.nan, record["min"]),
-                "max": np.where(np.isnan(drift), np.nan, record["max"]),
+                "min": record["min"],
+                "max": record["max"],
             }
+            found["min"][np.isnan(drift)] = found["max"][np.isnan(drift)] = np.nan
             return {
                 f"{name}_{role}": found[role][i] for i, name in enumerate(names) for role in found
             }

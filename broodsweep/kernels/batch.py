@@ -12,6 +12,10 @@ from broodsweep.kernels.memory import Buffer, Layout
 _CACHE_LINE = 64
 
 
+def _groups_by_lanes(view: np.ndarray) -> np.ndarray:
+    return view.transpose(*range(1, view.ndim - 1), 0, -1)  # moveaxis takes ten times as long
+
+
 class Batch:
     """Fields by name, with the points on the last axis: `batch["x"]` has shape (n, count).
 
@@ -54,7 +58,7 @@ class Batch:
         groups, _, width = self.memory.shape
         if view.ndim == 1:
             return np.repeat(view, width)[: self.count]
-        joined = np.moveaxis(view, 0, -2).copy().reshape(*view.shape[1:-1], groups * width)
+        joined = _groups_by_lanes(view).copy().reshape(*view.shape[1:-1], groups * width)
         return joined[..., : self.count] != 0 if kind is bool else joined[..., : self.count]
 
     def __setitem__(self, name: str, values: Any) -> None:
@@ -65,7 +69,7 @@ class Batch:
         width = view.shape[-1]
         whole, rest = divmod(self.count, width)
         grouped = values[..., : whole * width].reshape(*values.shape[:-1], whole, width)
-        np.moveaxis(view, 0, -2)[..., :whole, :] = grouped
+        _groups_by_lanes(view)[..., :whole, :] = grouped
         if rest:
             view[whole, ..., :rest] = values[..., -rest:]
             view[whole, ..., rest:] = values[..., -1:]
