@@ -8,13 +8,19 @@ from typing import Any
 import numpy as np
 
 from broodsweep.kernels.lanes import Buffer, Lanes, Memory, fma, in_lanes, unrolled, where
-from broodsweep.kernels.loops import Loops, Stored, whole
+from broodsweep.kernels.loops import Loops, Stored, stack_rows, whole
 from broodsweep.kernels.memory import Rows
 
 
 def factors_buffer(size: int) -> Buffer:
     """The field of a record that `factor` fills and `solve` reads."""
     return Buffer((size,), size + 1)
+
+
+@unrolled
+def temporary_factors(like: Lanes) -> Memory:
+    """Such a buffer for vectors `like` this, which lasts until the calling function returns."""
+    return stack_rows(len(like) + 1, (len(like),))
 
 
 def _exchange(array: Any, first: Any, second: Any, mask: Any) -> None:

@@ -39,13 +39,19 @@ class Stored:
         return Rows(self._rows.pointer, self.shape)[0]
 
 
+def stack_rows(length: int, shape: Shape) -> Rows:
+    doubles = length * math.prod(shape) * emitter.width
+    slot = cgutils.alloca_once(emitter.builder, DOUBLE, size=doubles)
+    slot.align = 64
+    return Rows(slot, shape)
+
+
 def on_stack(block: Any) -> Stored:
     """A copy of a block, which keeps its entries across branches and loops."""
     block = np.asarray(block, object)
-    slot = cgutils.alloca_once(emitter.builder, DOUBLE, size=math.prod(block.shape) * emitter.width)
-    slot.align = 64
-    Rows(slot, block.shape)[0] = block
-    return Stored(slot, block.shape)
+    rows = stack_rows(1, block.shape)
+    rows[0] = block
+    return Stored(rows.pointer, block.shape)
 
 
 def whole(array: Any) -> np.ndarray:

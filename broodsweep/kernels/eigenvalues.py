@@ -1,0 +1,115 @@
+"""All eigenvalues of a matrix, the leading one first: in lanes where that is safe, else by LAPACK.
+
+Leading means of largest modulus for a map, and of largest real part for a flow. Conjugates are
+neighbours, with the positive imaginary part first.
+"""
+
+import contextlib
+from typing import Any
+
+import numpy as np
+
+from broodsweep.kernels.jit import Function
+from broodsweep.kernels.lanes import (
+    Lanes,
+    Mask,
+    Memory,
+    compiled,
+    every,
+    fma,
+    is_finite,
+    maximum,
+    minimum,
+    total,
+    unrolled,
+    where,
+)
+from broodsweep.kernels.polynomials import characteristic, root_errors, root_finder
+
+LARGEST_IN_LANES = 8
+# Errors allowed in lanes: beside the largest eigenvalue, and in a flow's beside its own size.
+_ERROR_OF_LARGEST, _ERROR_OF_OWN = 1e-12, 1e-10
+
+
+def growth(real: Any, imaginary: Any, is_flow: bool) -> Any:
+    """Positive where an eigenvalue is unstable. Works on numpy arrays and on lanes."""
+    return real if is_flow else real * real + imaginary * imaginary - 1.0
+
+
+def neutral_band(radius: Any, is_flow: bool) -> Any:
+    """The growth that rounding could give, with `radius` the size of the largest eigenvalue."""
+    return 1e-12 * radius if is_flow else 2e-11 + 1e-15 * radius
+
+
+@unrolled
+def _centred(matrix: Lanes) -> tuple[Lanes, Lanes]:
+    """Multipliers crowd around 1, and a polynomial tells them apart best when they surround 0."""
+    centre, shifted = total(matrix.diagonal()) * (1 / len(matrix)), matrix.copy()
+    np.fill_diagonal(shifted, matrix.diagonal() - centre)
+    return shifted, centre
+
+
+def _leading_first(values: Lanes, is_flow: bool) -> Lanes:
+    """Swapping only neighbours keeps conjugates together."""
+    rows = [np.array([x, y, x if is_flow else x * x + y * y]) for x, y in values]
+    for sweep in range(len(rows)):
+        for i in range(sweep % 2, len(rows) - 1, 2):
+            one, other = rows[i : i + 2]
+            swap = other[2] > one[2]
+            rows[i : i + 2] = where(swap, other, one), where(swap, one, other)
+    return np.array(rows)[:, :2]
+
+
+@unrolled
+def none_trusted(memory: Memory) -> None:
+    memory.trusted = False
+
+
+@unrolled
+def _the_only_entry(memory: Memory) -> None:
+    [[entry]] = memory.matrix
+    memory.eigenvalues, memory.trusted = np.array([[entry, 0.0]]), is_finite(entry)
+
+
+def eigenvalues_in_lanes(size: int, is_flow: bool) -> Function:
+    """`f(memory)`: from its `matrix` (size, size), set `eigenvalues` (size, 2) and `trusted`."""
+    if not 1 < size <= LARGEST_IN_LANES:
+        return _the_only_entry if size == 1 else none_trusted
+    roots_of = root_finder(size)
+
+    @unrolled
+    def finish(roots: Lanes, scaled: tuple[Lanes, ...], centre: Lanes) -> tuple[Lanes, Mask]:
+        polynomial, sizes, unit = scaled
+        values = np.array([[fma(x, unit, centre), y * unit] for x, y in roots])
+        of_largest = _ERROR_OF_LARGEST * (abs(centre) + unit)
+        accurate = [is_finite(of_largest)]
+        for root, value in zip(roots, values, strict=True):
+            own = total(abs(value))
+            of_own = _ERROR_OF_OWN * own if is_flow else _ERROR_OF_LARGEST * maximum(own, 1.0)
+            residual, slope = root_errors(polynomial, sizes, root)
+            accurate.append(residual * unit < minimum(of_own, of_largest) * slope)
+        ordinary = (unit > 1e-30) & (unit < 1e30)  # or else its powers lose digits
+        return _leading_first(values, is_flow), every(accurate) & ordinary
+
+    @compiled
+    def eigenvalues(memory: Memory) -> None:
+        shifted, centre = _centred(memory.matrix)
+        scaled = characteristic(shifted)
+        memory.eigenvalues, memory.trusted = finish(roots_of(scaled[0]), scaled, centre)
+
+    return eigenvalues
+
+
+def eigenvalues_by_lapack(matrices: np.ndarray, is_flow: bool) -> np.ndarray:
+    """From (n, n, count) to complex (n, count). A matrix that is not finite gives NaN."""
+    stacked = np.moveaxis(matrices, -1, 0)
+    values = np.full(stacked.shape[:2], complex(np.nan, np.nan))
+    finite = np.isfinite(stacked).all(axis=(1, 2))
+    try:
+        values[finite] = np.linalg.eigvals(stacked[finite])
+    except np.linalg.LinAlgError:
+        for place in np.flatnonzero(finite):
+            with contextlib.suppress(np.linalg.LinAlgError):
+                values[place] = np.linalg.eigvals(stacked[place])
+    order = np.argsort(-(values.real if is_flow else abs(values)), axis=1, kind="stable")
+    return np.take_along_axis(values, order, axis=1).T
