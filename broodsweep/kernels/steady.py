@@ -97,17 +97,9 @@ class SteadySystem:
             for change, turn in zip(differences, self.turns, strict=True)
         ]
 
-    @functools.cached_property
-    def basis(self) -> np.ndarray:
-        """Columns that span the directions within the simplices: (size, modes)."""
-        basis = np.eye(self.size)
-        for *others, last in self.groups:
-            basis[last, others] = -1
-        return basis[:, self.kept]
-
     @property
     def kept(self) -> list[int]:
-        """The states that are the coordinates in that basis."""
+        """The states that serve as coordinates: all but the last of each simplex."""
         return [i for i in range(self.size) if all(i != group[-1] for group in self.groups)]
 
     @functools.cached_property
@@ -116,7 +108,7 @@ class SteadySystem:
 
     @functools.cached_property
     def matrix(self) -> list[list[Expr]]:
-        """The Jacobian in that basis. A DDE's spectrum needs none."""
+        """The Jacobian in those coordinates. A DDE's spectrum needs none."""
         if self.form.kind == "dde":
             return [[ZERO]]
         last = {j: group[-1] for group in self.groups for j in group}

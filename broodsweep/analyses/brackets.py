@@ -1,0 +1,147 @@
+"""Narrowing a step down to the crossing in it.
+
+The eigenvalues are ordered by growth, so the growth of the k-th is continuous along a branch, and
+its zeros are exactly the crossings: a neutral saddle is none. Trials lie just beyond the secant's
+zero. Thus both ends close in, and none lands on a branch point, where Newton's method is singular.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from broodsweep.analyses.branches import Columns, Follower, Steps
+from broodsweep.kernels.eigenvalues import growth
+from broodsweep.kernels.points import Points
+from broodsweep.kernels.running import Pace
+from broodsweep.kernels.stepping import Station
+
+TURN = -1  # as a `mode`: the parameter turned back, though no eigenvalue crossed
+_ERROR = 2e-13
+_ROUNDS, _FAILURES = 90, 4
+
+
+@dataclass
+class Brackets(Steps):
+    """Steps, in each of which the growth of one `mode` passes `level`."""
+
+    mode: np.ndarray
+    level: np.ndarray
+
+
+@dataclass
+class Located(Brackets):
+    share: np.ndarray  # of the way from the first end to the second
+    smooth: np.ndarray  # the growth has a slope there
+    sure: np.ndarray
+
+
+@dataclass
+class _Progress(Columns):
+    normal: np.ndarray
+    first_width: np.ndarray
+    first_slope: np.ndarray
+    tolerance: np.ndarray
+    boldness: np.ndarray
+    last_moved: np.ndarray
+    failures: np.ndarray
+
+
+def _dot(a: np.ndarray, b: np.ndarray) -> np.ndarray:
+    """Row after row: numpy's own sums take another order when there is just one column."""
+    return sum(a * b, np.zeros(a.shape[1:]))
+
+
+def brackets_in(steps: Steps, size: int, is_flow: bool) -> Brackets:
+    first, second = (Station.of(end, size) for end in steps.ends)
+    before, after = (growth(end.real, end.imaginary, is_flow) for end in (first, second))
+    crossed = ((before > steps.band) != (after > steps.band)) & ~np.isnan(before + after)
+    partner = (first.imaginary < 0) & (second.imaginary < 0)
+    modes, places = np.nonzero(np.vstack([crossed & ~partner, ~crossed.any(axis=0)]))
+    modes[modes == len(crossed)] = TURN
+    # An eigenvalue that rests on the boundary leaves it where it rises above its own noise.
+    resting, band = np.minimum(before, after)[modes, places], steps.band[places]
+    level = np.where(resting >= -band, np.clip(8 * abs(resting), band / 100, band), 0.0)
+    return Brackets(**vars(steps[places]), mode=modes, level=np.where(modes == TURN, 0.0, level))
+
+
+class Locator:
+    def __init__(self, follower: Follower, points: Points, pace: Pace) -> None:
+        self._follower, self._points, self._pace = follower, points, pace
+        self._size, self._is_flow = follower.system.size, follower.system.is_flow
+
+    def _value(self, brackets: Brackets, packed: np.ndarray) -> np.ndarray:
+        end = Station.of(packed, self._size)
+        own = brackets.mode, np.arange(len(brackets.mode))
+        grown = growth(end.real[own], end.imaginary[own], self._is_flow) - brackets.level
+        return np.where(brackets.mode == TURN, end.tangent[-1], grown)
+
+    def _begin(self, brackets: Brackets) -> _Progress:
+        """Measure length along each step's chord, and scale the tangents to that."""
+        first, second = (Station.of(end, self._size) for end in brackets.ends)
+        chord = (second.position - first.position) * brackets.weights
+        width = np.sqrt(_dot(chord, chord))
+        normal = chord * brackets.weights / width
+        for end in (first, second):
+            end.tangent[...] /= _dot(normal, end.tangent)
+        before, after = (self._value(brackets, end) for end in brackets.ends)
+        slope = np.where(brackets.level == 0, abs(after - before) / width, np.nan)
+        relative = np.clip(abs(first.position[-1]) * brackets.weights[-1], 1e-4, 1)
+        zeros = np.zeros(len(width))
+        return _Progress(
+            normal, width, slope, _ERROR * relative, zeros + 0.25, zeros - 1, zeros + 0
+        )
+
+    def locate(self, brackets: Brackets) -> Located:
+        progress, finished = self._begin(brackets), []
+        for count in range(_ROUNDS):
+            before, after = (self._value(brackets, end) for end in brackets.ends)
+            first, second = (Station.of(end, self._size) for end in brackets.ends)
+            width = _dot(progress.normal, second.position - first.position)
+            share = np.clip(before / (before - after), 0, 1)
+            steepening = abs(after - before) / (width * progress.first_slope)
+            smooth = (steepening < 16) & (steepening > 1 / 16)
+            # The trend was checked over the whole step, which bounds the growth's curvature.
+            error = np.where(smooth, share * (1 - share) * width**2 / progress.first_width, width)
+            done = ~(error > progress.tolerance) | (progress.failures >= _FAILURES)
+            done |= count == _ROUNDS - 1
+            if done.any():
+                ended = {"share": share[done], "smooth": smooth[done], "sure": error[done] < 1e-6}
+                finished.append(Located(**vars(brackets[done]), **ended))
+                if done.all():
+                    break
+                left = np.flatnonzero(~done)
+                brackets, progress = brackets[left], progress[left]
+                before, share, width, error = before[left], share[left], width[left], error[left]
+            middle = 0.5 - 0.07 * progress.failures
+            push = np.maximum(progress.boldness * error, 0.1 * progress.tolerance) / width
+            self._try(
+                brackets, progress, share + np.clip(middle - share, -push, push), width, before
+            )
+        return Located.joined(finished)
+
+    def _try(
+        self,
+        brackets: Brackets,
+        progress: _Progress,
+        share: np.ndarray,
+        width: np.ndarray,
+        before: np.ndarray,
+    ) -> None:
+        """Correct a point of the cubic between the ends, and let it replace one of them."""
+        first, second = (Station.of(end, self._size) for end in brackets.ends)
+        chord, rest = second.position - first.position, 1 - share
+        bulge = rest * (width * first.tangent - chord) - share * (width * second.tangent - chord)
+        trial = first.position + share * (chord + rest * bulge)
+        packed = self._follower.corrected(
+            self._points, brackets, trial, progress.normal, self._pace
+        )
+        value, tangent = self._value(brackets, packed), Station.of(packed, self._size).tangent
+        bends = [(abs(tangent - e.tangent) * brackets.weights).max(axis=0) for e in (first, second)]
+        usable = ~np.isnan(value) & (np.minimum(*bends) < 0.5)  # else it is on another branch
+        moved = (value > 0) != (before > 0)
+        np.copyto(brackets.ends[0], packed, where=usable & ~moved)
+        np.copyto(brackets.ends[1], packed, where=usable & moved)
+        stubborn = ~usable | (moved == progress.last_moved)
+        progress.boldness[...] = np.where(stubborn, 8 * progress.boldness, progress.boldness)
+        progress.last_moved[...] = moved
+        progress.failures += ~usable
