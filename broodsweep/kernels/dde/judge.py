@@ -1,0 +1,100 @@
+"""Watching each step for error, for states out of range, and for the end of finite numbers."""
+
+import math
+
+import numpy as np
+
+from broodsweep.kernels.dde.ring import block
+from broodsweep.kernels.dde.wiring import Wiring
+from broodsweep.kernels.jit import Function
+from broodsweep.kernels.lanes import (
+    Lanes,
+    Layout,
+    Mask,
+    Memory,
+    any_of,
+    compiled,
+    every,
+    fma,
+    is_finite,
+    largest,
+    maximum,
+    some,
+    unrolled,
+    where,
+)
+from broodsweep.kernels.stepper import Schedule
+from broodsweep.models.form import Form
+
+# A cubic strays from the orbit by 1/64 of the change of its leading coefficient from step to step.
+_CHANGE_PER_ERROR = 64.0
+_LAPSE_WEIGHT = 3.0
+# A fixed step cannot shrink where a state passes 0, so rtol refers to its recent size.
+_FADING = 0.98
+_TANGENT_SLACK = 100.0
+_NEGLIGIBLE = 0.01
+
+
+def verdict_layout(wiring: Wiring) -> Layout:
+    rows = (len(wiring.judged),)
+    return Layout(size=rows, atol=rows, rtol=rows, error=(), peak=(), broke=(), strayed=bool)
+
+
+def verdict_settings(wiring: Wiring, form: Form, schedule: Schedule) -> dict[str, np.ndarray]:
+    """The first values of that record. Tangents have about unit length, and angles no size."""
+    chains, tangents = len(wiring.chained), wiring.own * bool(wiring.tangents)
+    atol = [*schedule.atol, *[min(schedule.atol)] * chains]
+    rtol = [schedule.rtol] * len(atol) + [_TANGENT_SLACK * schedule.rtol] * tangents
+    atol += rtol[len(atol) :]
+    for i, name in enumerate(form.states):
+        if name in form.angles:
+            atol[i], rtol[i] = atol[i] + rtol[i], 0.0
+    return {
+        "atol": _CHANGE_PER_ERROR * np.array(atol)[:, None],
+        "rtol": _CHANGE_PER_ERROR * np.array(rtol)[:, None],
+        "error": np.array(_NEGLIGIBLE),
+        "broke": np.array(math.nan),
+    }
+
+
+def judging(wiring: Wiring, form: Form) -> Function:
+    """`judge(memory, t, cubics, lapse, counts)` returns the lanes that stop being finite now.
+
+    It keeps the largest `error` in tolerances, when the lane `broke`, and the `peak` size that was
+    reached within the tolerances. A `cubic` of NaN says that the step before is no guide.
+    """
+    judged, own = wiring.judged, wiring.own
+    ranges = [(quantity.min, quantity.max) for quantity in form.initial.values()]
+    rows_of = unrolled(lambda values: values[judged])
+    own_of = unrolled(lambda values: values[:own])
+
+    @unrolled
+    def outside(x: Lanes, scale: Lanes) -> Mask:
+        found = [is_finite(0.0 * scale[0]) & False]
+        for i, (low, high) in enumerate(ranges):
+            found += [fma(scale[i], 1 / _CHANGE_PER_ERROR, x[i]) < low] if low > -math.inf else []
+            found += [fma(scale[i], -1 / _CHANGE_PER_ERROR, x[i]) > high] if high < math.inf else []
+        return some(block(found))
+
+    @compiled
+    def judge(memory: Memory, t: Lanes, cubics: Lanes, lapse: Lanes, counts: Mask) -> Mask:
+        verdict, x, cubic = memory.verdict, rows_of(memory.x), rows_of(cubics[3])
+        error = maximum(abs(cubic - memory.cubic), abs(_LAPSE_WEIGHT * rows_of(lapse)))
+        before = verdict.size
+        size = where(counts, maximum(_FADING * before, abs(x)), before)
+        verdict.size, memory.cubic = size, cubic
+        scale = fma(size, verdict.rtol, verdict.atol)
+        worse = counts & ~every(fma(verdict.error, scale, -error) >= 0.0)
+        strays, broken = counts & outside(x, scale), counts & False
+        if any_of(worse | strays):
+            broken = worse & ~every(is_finite(own_of(x)) & is_finite(own_of(error)))
+            share = where(is_finite(error) & (error > 0.0), error / scale, 0.0)
+            trusted = worse & (verdict.error <= 1.0)
+            verdict.peak = where(trusted, largest(own_of(before)), verdict.peak)
+            worst = maximum(largest(where(share > 0.0, share, 0.0)), verdict.error)
+            verdict.error = where(worse & ~broken, worst, verdict.error)
+            verdict.broke = where(broken, t, verdict.broke)
+            verdict.strayed = verdict.strayed | strays
+        return broken
+
+    return judge

@@ -1,0 +1,63 @@
+"""Which points can be stepped, and between which bounds their steps lie."""
+
+import numpy as np
+
+from broodsweep.kernels.dde.extent import Extent
+from broodsweep.kernels.dde.mesh import ROUNDING
+from broodsweep.kernels.dde.panels import NODES, STEPS_PER_PANEL
+from broodsweep.kernels.dde.plan import Past
+from broodsweep.kernels.dde.ring import COEFFICIENTS
+from broodsweep.kernels.stepper import Schedule
+from broodsweep.models.delays import reads_in
+
+_RING_DOUBLES = 2**20  # for one point
+_MOST_STEPS, _MOST_NODES = 2**22, 2**26  # that a point takes unasked, in up to _LONG time
+_LONG = 2.0**14
+_MOST_PANELS = 2**12
+
+
+def is_valid(extent: Extent) -> np.ndarray:
+    """No lag is negative or endless, and every endless weight decays."""
+    system = extent.system
+    lags = extent.lags([*system.slopes.values(), *system.watched]).values()
+    rates = extent.points.evaluate(each.rate for each in system.filters)
+    widths = [high - low for low, high in extent.windows]
+    values = np.vstack([extent.points.evaluate(system.lags), abs(rates), *lags, *widths])
+    return ((values >= 0) & (values < np.inf)).all(axis=0)
+
+
+def least_steps(
+    extent: Extent, past: Past, schedule: Schedule, tangents: int, carries: bool
+) -> tuple[np.ndarray, np.ndarray]:
+    """The shortest step that fits in memory, and the shortest that is taken unasked."""
+    system, end = extent.system, schedule.end
+    *ages, depth = extent.ages(0.0, past.varies | carries)
+    warming = np.max([0 * depth, *ages], axis=0)
+    held = 2 * depth if carries else extent.span([*system.slopes.values(), *system.watched])[1]
+    slots = _RING_DOUBLES / (COEFFICIENTS * len(system.slopes) * (1 + tangents))
+    summed = sum((high - low for low, high in extent.windows), 0 * depth) / STEPS_PER_PANEL
+    fitting = np.max(
+        [np.minimum(held, end + warming) / slots, warming / _MOST_STEPS, summed / _MOST_PANELS],
+        axis=0,
+    )
+    span = min(end, _LONG)
+    by_nodes = np.sqrt((span + warming) * summed * len(NODES) / _MOST_NODES)
+    return fitting, np.maximum(np.maximum(fitting, by_nodes), span / _MOST_STEPS)
+
+
+def first_step(
+    extent: Extent, longest: np.ndarray, schedule: Schedule, tangents: int
+) -> np.ndarray:
+    """A few steps to a delay, more for higher exponents, unless the run has very many delays."""
+    end = schedule.end or 1.0
+    step = longest / (4 if tangents < 2 else 8 * tangents)
+    for width in extent.points.evaluate(width for width, _ in extent.system.windows):
+        step = np.minimum(np.where(longest > 0, step, np.inf), abs(width) / 2)
+    return np.minimum(np.maximum(step, min(end / _LONG, 1.0)), end / 16)
+
+
+def snapped(extent: Extent, step: np.ndarray) -> np.ndarray:
+    """Shortened to divide the longest plain delay, so that neighbours read the same rows."""
+    lags = extent.points.evaluate(read.args[1] for read in reads_in(extent.system.slopes.values()))
+    longest = lags.max(axis=0, initial=0)
+    return np.where(longest > 2 * step, longest / np.ceil(longest / step - ROUNDING), step)

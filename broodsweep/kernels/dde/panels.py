@@ -1,0 +1,120 @@
+"""Where quadrature looks: panels that follow both the weight and the orbit."""
+
+from collections.abc import Callable
+
+import numpy as np
+
+from broodsweep.kernels.points import Points
+from broodsweep.models.delays import CLOCK, ENDLESS, Quadrature, reads_in
+from broodsweep.models.expression import (
+    ONE,
+    TIME,
+    ZERO,
+    Expr,
+    apply,
+    fold,
+    substitute,
+)
+from broodsweep.models.weights import times
+
+_RULE = np.polynomial.legendre.leggauss(5)
+NODES, WEIGHTS = (0.5 + 0.5 * _RULE[0]).tolist(), (0.5 * _RULE[1]).tolist()
+STEPS_PER_PANEL = 8
+_TIGHTER = 1e-3  # than rtol
+_MOST_HALVINGS, _MOST_HALVED = 200, 1024
+_DISTANCES = 2.0 ** np.arange(-40, 40, 1 / 64)  # at which the tail of a weight is looked for
+_UNLIKELY = 0.7390851332151607  # a share at which two weights will not cancel
+
+
+def weight_of(quadrature: Quadrature) -> Expr:
+    """How the integrand depends on its variable, if the states stood still.
+
+    An endless window must decay whatever they are, so only separate factors count there.
+    """
+    integrand = next(iter(quadrature.integrands.values()))
+    still = dict.fromkeys([*reads_in([integrand]), TIME, CLOCK], ONE)
+
+    def visit(node: Expr, args: list[tuple[Expr, bool]]) -> tuple[Expr, bool]:
+        parts, moving = [part for part, _ in args], [moves for _, moves in args]
+        if not any(moving):
+            return node, False
+        if node.op in ("add", "sub"):
+            return parts[0] + _UNLIKELY * parts[1], True
+        if node.op in ("mul", "neg"):
+            return times(parts[0], parts[1] if node.op == "mul" else ONE), True
+        if node.op == "div":
+            return (parts[0] if moving[1] else parts[0] / parts[1]), True
+        if node.op == "where" and not moving[0]:
+            return apply("where", *parts), True
+        if quadrature.high is ENDLESS:
+            return ONE, True
+        frozen = substitute([node], still)[0]
+        return apply(
+            "where", apply("lt", apply("abs", frozen), np.inf), frozen, ZERO
+        ) + _UNLIKELY, True
+
+    return fold([integrand], visit, dict.fromkeys(still, (ONE, True)))[0][0]
+
+
+def _weigher(quadrature: Quadrature, points: Points) -> Callable[..., np.ndarray]:
+    weight = weight_of(quadrature)
+
+    def weigh(owners: np.ndarray, u: np.ndarray) -> np.ndarray:
+        [values] = points[owners].evaluate([weight], {quadrature.variable: u})
+        return np.where(np.isnan(values), 0.0, values)
+
+    return weigh
+
+
+def window(quadrature: Quadrature, points: Points, rtol: float) -> np.ndarray:
+    """Both ends. An endless one stops where the rest is negligible: NaN if it never is."""
+    ends = points.evaluate([quadrature.low, quadrature.high])
+    if quadrature.high is ENDLESS:
+        weigh = _weigher(quadrature, points)
+        for owners in np.array_split(np.arange(points.count), points.count // 64 + 1):
+            u = ends[0, owners, None] + _DISTANCES
+            mass = abs(weigh(owners.repeat(len(_DISTANCES)), u.ravel())).reshape(u.shape)
+            tail = (mass * _DISTANCES)[:, ::-1].cumsum(axis=1)[:, ::-1]
+            needed = (tail > _TIGHTER * rtol * tail[:, :1]).sum(axis=1)
+            decays = np.isfinite(tail[:, 0]) & (needed < len(_DISTANCES) - 64)
+            ends[1, owners] = np.where(decays, u[np.arange(len(u)), needed * decays], np.nan)
+    return ends
+
+
+def panels(
+    quadrature: Quadrature, points: Points, ends: np.ndarray, step: np.ndarray, rtol: float
+) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """Edges of shape (most + 1, points), how many panels each point has, and if they suffice."""
+    weigh, count = _weigher(quadrature, points), points.count
+
+    def summed(owners: np.ndarray, left: np.ndarray, width: np.ndarray) -> np.ndarray:
+        rule = zip(NODES, WEIGHTS, strict=True)
+        return width * sum(weight * weigh(owners, left + node * width) for node, weight in rule)
+
+    pieces = np.maximum(1, np.ceil((ends[1] - ends[0]) / (STEPS_PER_PANEL * step))).astype(int)
+    owners = np.arange(count).repeat(pieces)
+    width = ((ends[1] - ends[0]) / pieces)[owners]
+    left = ends[0, owners] + (np.arange(len(owners)) - (pieces.cumsum() - pieces)[owners]) * width
+    mass, doubt, kept = np.zeros(count), np.zeros(count), []
+    for level in range(_MOST_HALVINGS + 1):
+        halves = summed(owners, left, width / 2) + summed(owners, left + width / 2, width / 2)
+        change = abs(halves - summed(owners, left, width))
+        total = mass + np.bincount(owners, abs(halves), count)
+        halve = (change > _TIGHTER * rtol * total[owners]) & (width > 1e-12 * abs(left))
+        halve &= (np.bincount(owners, halve, count) < _MOST_HALVED)[owners] & (
+            level < _MOST_HALVINGS
+        )
+        mass += np.bincount(owners, abs(halves) * ~halve, count)
+        doubt += np.bincount(owners, change * ~halve, count)
+        kept.append((owners[~halve], left[~halve]))
+        if not halve.any():
+            break
+        owners, width = np.tile(owners[halve], 2), np.tile(width[halve] / 2, 2)
+        left = np.concatenate([left[halve], left[halve] + width[: halve.sum()]])
+    owners, left = map(np.concatenate, zip(*kept, strict=True))
+    order, counts = np.lexsort((left, owners)), np.bincount(owners, minlength=count)
+    edges = np.tile(ends[1], (counts.max() + 1, 1))
+    edges[np.arange(len(order)) - (counts.cumsum() - counts)[owners[order]], owners[order]] = left[
+        order
+    ]
+    return edges, counts, doubt <= rtol * mass

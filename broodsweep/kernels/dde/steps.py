@@ -1,0 +1,197 @@
+"""One step of Runge-Kutta's classical rule, careful or quick.
+
+Both leave the new state and its slope in the record, and the step's cubics in the ring. They
+return the step's start and length, the cubics of all states, and the *lapse*: h times the change
+of the last slope when the state is corrected, which measures the rule's error.
+"""
+
+import math
+from typing import Any
+
+from broodsweep.kernels.dde.recall import recaller
+from broodsweep.kernels.dde.ring import (
+    JUST_BEFORE,
+    block,
+    history_reader,
+    loaded,
+    store,
+    stretch_where,
+)
+from broodsweep.kernels.dde.wiring import Wiring
+from broodsweep.kernels.jit import Function
+from broodsweep.kernels.lanes import (
+    Lanes,
+    Mask,
+    Memory,
+    any_of,
+    compiled,
+    fma,
+    minimum,
+    outlined,
+    stack,
+    unrolled,
+    where,
+)
+from broodsweep.models.delays import CLOCK
+from broodsweep.models.expression import TIME, ZERO, Expr, nodes
+
+Step = tuple[Lanes, Lanes, Lanes, Lanes]
+_PASSES = 4  # over a step that reads itself; each gains an order
+
+
+def _forcing_of(roots: list[Expr], states: list[Expr]) -> list[Expr]:
+    """The largest parts that the past and the time settle. Two stages share each value of them."""
+    present, moving, found = set(states), {TIME, CLOCK}, {}
+    for node in nodes(roots, lambda node: node.op == "delay"):
+        if node.op != "delay" and not present.isdisjoint(node.args):
+            present.add(node)
+            found.update(dict.fromkeys(node.args))
+        elif node.op == "delay" or not moving.isdisjoint(node.args):
+            moving.add(node)
+    return [node for node in found | dict.fromkeys(roots) if node in moving] or [TIME]
+
+
+def _runge_kutta(slope: Function) -> Function:
+    @compiled
+    def rule(memory: Memory, x: Lanes, first: Lanes, h: Lanes, middle: Any, end: Any) -> Step:
+        second = slope(memory, fma(0.5 * h, first, x), middle)
+        third = slope(memory, fma(0.5 * h, second, x), middle)
+        fourth = slope(memory, fma(h, third, x), end)
+        rise = (h * (1 / 6)) * fma(2.0, second + third, first + fourth)
+        following = x + rise
+        last = slope(memory, following, end)
+        linear = h * first
+        cubic = fma(-2.0, rise, fma(h, last, linear))
+        cubics = stack(x, linear, rise - linear - cubic, cubic)
+        return following, last, cubics, h * (fourth - last)
+
+    return rule
+
+
+def _keeper(wiring: Wiring) -> Function:
+    @unrolled
+    def keep(memory: Memory, n: int, cubics: Lanes) -> None:
+        kept = cubics[:, wiring.tracks]
+        if wiring.carries:  # a lane that has finished still needs its last steps
+            running = memory.index <= memory.last
+            kept = where(running, kept, loaded(wiring, memory, n, wiring.tracks))
+        store(wiring, memory, n, wiring.tracks, kept)
+
+    return keep
+
+
+def quick_step(wiring: Wiring) -> Function:
+    slopes = list(wiring.system.slopes.values())
+    forcing = _forcing_of(slopes, wiring.states)
+    formula, recall = wiring.code.formula(slopes, wiring.states, forcing), recaller(wiring, forcing)
+    rule = _runge_kutta(unrolled(lambda memory, x, given: formula(memory.constants, x, given)))
+    keep = _keeper(wiring)
+
+    @unrolled
+    def forced(memory: Memory, n: int, t: Lanes, half: int) -> Lanes:
+        later = (0.5, 1.0)[half] * memory.step
+        if wiring.system.quadratures:
+            memory.newest = memory.index - 1.0
+        return recall(memory, block([t + later, memory.clock + later, t + later]), quick=(n, half))
+
+    @compiled
+    def step(memory: Memory, n: int) -> Step:
+        h, anchor = memory.step, memory.anchor
+        t = fma(memory.index - anchor[1], h, anchor[0])
+        middle, end = forced(memory, n, t, 0), forced(memory, n, t, 1)
+        memory.x, memory.slope, cubics, lapse = rule(memory, memory.x, memory.slope, h, middle, end)
+        keep(memory, n, cubics)
+        return t, h, cubics, lapse
+
+    return step
+
+
+def careful_step(wiring: Wiring) -> Function:
+    """Also serves before time 0, where the history drives the auxiliary states.
+
+    Each of those is born as late as it can be: a tally at 0, and a chain at its signal.
+    """
+    system, size, own = wiring.system, wiring.size, wiring.own
+    seeds = [ZERO] * len(wiring.states)
+    for each in system.filters:
+        for state in each.states if each.endless else ():
+            seeds[wiring.states.index(state)] = each.signal
+    slopes = list(system.slopes.values())
+    forcing = _forcing_of(slopes + seeds, wiring.states)
+    formula, seeded = (wiring.code.formula(f, wiring.states, forcing) for f in (slopes, seeds))
+    recall, history, keep = recaller(wiring, forcing), history_reader(wiring), _keeper(wiring)
+    auxiliary = [place for place in range(len(wiring.states)) if place % size >= own]
+
+    @unrolled
+    def prescribed(memory: Memory, x: Lanes, time: Lanes, mask: Mask) -> Lanes:
+        given = history(memory, time)
+        return block([where(mask, given[i], x[i]) if i in given else x[i] for i in range(len(x))])
+
+    @unrolled
+    def driven(memory: Memory, x: Lanes, time: Lanes) -> Lanes:
+        if not auxiliary:
+            return x
+        return prescribed(memory, x, minimum(time, JUST_BEFORE), memory.index < 0.0)
+
+    @unrolled
+    def born(memory: Memory, x: Lanes, given: Any) -> Lanes:
+        seed, births = (
+            seeded(memory.constants, driven(memory, x, given[0]), given[1]),
+            memory.births,
+        )
+        x = x.copy()
+        for i in auxiliary:
+            x[i] = where(memory.index < births[i % size - own], seed[i], x[i])
+        return x
+
+    @unrolled
+    def blank_if_unborn(memory: Memory, cubics: Lanes) -> Lanes:
+        cubics = cubics.copy()
+        for i in auxiliary:
+            cubics[:, i] = where(memory.index < memory.births[i % size - own], 0.0, cubics[:, i])
+        return cubics
+
+    moment = unrolled(
+        lambda memory, t, h, later: block([t + later, memory.clock + later, t + h * 0.5])
+    )
+    recalled, stretch_of = unrolled(recall), unrolled(stretch_where)
+    line = unrolled(lambda x, rise: block([x, rise, x * 0.0, x * 0.0]))
+
+    @outlined
+    def forced(memory: Memory, t: Lanes, h: Lanes, later: Lanes) -> tuple[Lanes, Lanes]:
+        return t + later, recalled(memory, moment(memory, t, h, later))
+
+    @outlined
+    def slope(memory: Memory, x: Lanes, given: Any) -> Lanes:
+        return formula(memory.constants, driven(memory, x, given[0]), given[1])
+
+    rule = _runge_kutta(slope)
+
+    @outlined
+    def step(memory: Memory, n: int) -> Step:
+        index, x = memory.index, memory.x
+        stretch = stretch_of(memory, 1, index)
+        h = stretch[2]
+        t = fma(index - stretch[1], h, stretch[0])
+        memory.newest = index
+        memory.cubic = where(index == stretch[1], math.nan, memory.cubic)
+        keep(memory, n, line(x, x * 0.0))
+        first = slope(memory, x, forced(memory, t, h, h * 0.0))
+        guess, passes = line(x, h * first), _PASSES if any_of(memory.overlaps) else 1
+        while True:
+            keep(memory, n, guess)
+            middle, end = forced(memory, t, h, 0.5 * h), forced(memory, t, h, h)
+            following, memory.slope, cubics, lapse = rule(memory, x, first, h, middle, end)
+            passes -= 1
+            if passes == 0:
+                break
+            guess = where(memory.overlaps, cubics, guess)
+        if any_of(index < 0.0):
+            cubics = blank_if_unborn(memory, cubics)
+            following = born(memory, following, end)
+            following = prescribed(memory, following, (index + 1.0) * h, index < 0.0)
+        memory.x = following
+        keep(memory, n, cubics)
+        return t, h, cubics, lapse
+
+    return step

@@ -1,0 +1,290 @@
+"""A delay equation in the form that is stepped: its only memory is `delay(leaf, lag)`.
+
+A leaf is a state or the result of a quadrature. Integrals with gamma weights, of which constant
+and exponential ones are special cases, become auxiliary states.
+"""
+
+import math
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import dataclass, field, replace
+
+from broodsweep.errors import BroodsweepError
+from broodsweep.models.constructs import MEMORY
+from broodsweep.models.derivatives import directional
+from broodsweep.models.expression import (
+    ONE,
+    TIME,
+    ZERO,
+    Expr,
+    apply,
+    nodes,
+    number,
+    substitute,
+    symbol,
+)
+from broodsweep.models.form import Form
+from broodsweep.models.weights import Term, negated, offset_of, plus, terms_of, times
+
+CLOCK = symbol("#clock")  # the time since the tallies were last restarted
+STEP = symbol("#step")
+ENDLESS = number(math.inf)
+HIGHEST_POWER = 7
+_GAUSS = (0.5 - 0.5 / math.sqrt(3), 0.5 + 0.5 / math.sqrt(3))
+
+
+@dataclass
+class Filter:
+    """Auxiliary states that follow a signal g, one for each power j of the weight.
+
+    A tally has q_j' = c^j exp(rate*c) g on the CLOCK c, and serves finite windows by differences,
+    in which its past errors cancel. A chain has y_j' = rate*(y_(j-1) - y_j), and is `endless`.
+    """
+
+    signal: Expr
+    rate: Expr
+    endless: bool
+    states: list[Expr] = field(default_factory=list)
+
+
+@dataclass(frozen=True)
+class Quadrature:
+    """Integrals from `low` up to `high`. The present state is read at `variable` + `offset`."""
+
+    variable: Expr
+    low: Expr
+    high: Expr
+    offset: Expr
+    integrands: Mapping[Expr, Expr]  # by the leaf that stands for the result
+
+
+@dataclass
+class DelaySystem:
+    """`slopes` has the model's own states first. A point needs all `lags` to be 0 or more.
+
+    `windows` has the width and the pace of each weight that a filter serves; the width of an
+    endless one is 1/rate. `undecided` are the powers and limits whose values would make it so.
+    """
+
+    slopes: dict[Expr, Expr] = field(default_factory=dict)
+    watched: list[Expr] = field(default_factory=list)
+    filters: list[Filter] = field(default_factory=list)
+    quadratures: list[Quadrature] = field(default_factory=list)
+    lags: list[Expr] = field(default_factory=list)
+    windows: list[tuple[Expr, Expr]] = field(default_factory=list)
+    undecided: list[Expr] = field(default_factory=list)
+
+    def quadrature_of(self, leaf: Expr) -> Quadrature | None:
+        return next((each for each in self.quadratures if leaf in each.integrands), None)
+
+    def with_tangents(self, count: int) -> "DelaySystem":
+        """With `count` more copies of all states, which follow the linearised equations."""
+        leaves = [*self.slopes, *(leaf for each in self.quadratures for leaf in each.integrands)]
+
+        def extended(formulas: Mapping[Expr, Expr]) -> dict[Expr, Expr]:
+            result = dict(formulas)
+            for vector in range(count):
+                moved = {leaf: symbol(f"#{vector}'{leaf.value}") for leaf in leaves}
+                for read in reads_in(formulas.values()):
+                    moved[read] = apply("delay", moved[read.args[0]], read.args[1])
+                rates = directional(formulas.values(), moved)
+                result.update(zip([moved[leaf] for leaf in formulas], rates, strict=True))
+            return result
+
+        wider = [replace(each, integrands=extended(each.integrands)) for each in self.quadratures]
+        return replace(self, slopes=extended(self.slopes), quadratures=wider)
+
+
+def reads_in(roots: Iterable[Expr]) -> list[Expr]:
+    """The outermost delays and integrals."""
+    return [node for node in nodes(roots, lambda node: node.op in MEMORY) if node.op in MEMORY]
+
+
+def has_locals(*roots: Expr) -> bool:
+    return any(node.op == "local" for node in nodes(roots))
+
+
+def delay_system(
+    form: Form,
+    watched: Sequence[Expr],
+    decided: Mapping[Expr, float] | None = None,
+    narrow: bool = False,
+) -> DelaySystem:
+    """`decided` gives values to some of `undecided`.
+
+    With `narrow`, a window below the STEP is summed by Gauss's rule on two delayed values, since
+    differences of a tally would cancel there, and a chain would be stiff.
+    """
+    writer = _Writer(form, decided or {}, narrow)
+    for name in form.states:
+        writer.system.slopes[symbol(name)] = writer.lowered(form.equations[name])
+    writer.system.watched = [writer.lowered(node) for node in watched]
+    return writer.system
+
+
+def _power(base: Expr, exponent: int) -> Expr:
+    return ONE if exponent == 0 else base if exponent == 1 else base**exponent
+
+
+def _exp(rate: Expr, time: Expr) -> Expr:
+    exponent = times(rate, time)
+    return ONE if exponent is ZERO else apply("exp", exponent)
+
+
+def _minus(a: Expr, b: Expr) -> Expr:
+    return a if b is ZERO else a - b
+
+
+class _Writer:
+    def __init__(self, form: Form, decided: Mapping[Expr, float], narrow: bool) -> None:
+        self.decided, self.narrow = decided, narrow
+        self.own = frozenset(map(symbol, form.states))
+        self.system = DelaySystem(dict.fromkeys(map(symbol, form.states), ZERO))
+        self.done: dict[Expr, Expr] = {}
+        self.exponentials: dict[Expr, Expr] = {}  # of the CLOCK, with their rates
+
+    def lowered(self, root: Expr) -> Expr:
+        for node in reads_in([root]):
+            if node in self.done:
+                continue
+            ends = node.args[1:] if node.op == "delay" else node.args[2:]
+            if reads_in(ends):
+                raise BroodsweepError(
+                    "A delay, or a limit of an integral, cannot itself hold a delay or an integral."
+                )
+            if node.op == "delay":
+                self.system.lags += [lag for lag in ends if not has_locals(lag)]
+                self.done[node] = self.shifted(self.lowered(node.args[0]), node.args[1])
+            else:
+                self.done[node] = self.integral(*node.args)
+        return substitute([root], self.done)[0]
+
+    def shifted(self, root: Expr, lag: Expr, everything: bool = False) -> Expr:
+        """A lowered formula, `lag` earlier. With `everything`, even the present is a delay."""
+        if lag is ZERO and not everything:
+            return root
+        moved = {TIME: _minus(TIME, lag), CLOCK: _minus(CLOCK, lag)}
+        moved |= {state: apply("delay", state, lag) for state in self.system.slopes}
+        for node, rate in self.exponentials.items():
+            moved[node] = times(node, _exp(negated(rate), lag))
+        for read in reads_in([root]):
+            moved[read] = apply("delay", read.args[0], plus(read.args[1], lag))
+        return substitute([root], moved)[0]
+
+    def value_of(self, node: Expr) -> float:
+        """NaN unless it is known."""
+        if node.op == "number":
+            return node.value
+        if not has_locals(node) and node not in self.system.undecided:
+            self.system.undecided.append(node)
+        return self.decided.get(node, math.nan)
+
+    def integral(self, body: Expr, variable: Expr, low: Expr, high: Expr) -> Expr:
+        if high.op == "symbol" and self.value_of(high) == math.inf:
+            high = ENDLESS
+        terms = terms_of(body, variable, self.own)
+        powers = [self.value_of(term.power) for term in terms or ()]
+        if terms is None or not all(
+            power in range(HIGHEST_POWER + 1)
+            and not has_locals(term.rate, self.lowered(term.signal))
+            for term, power in zip(terms, powers, strict=True)
+        ):
+            return self.quadrature(body, variable, low, high)
+        total = ZERO
+        for term, power in zip(terms, map(int, powers), strict=True):
+            ends = [plus(end, term.lag) for end in (low, high) if end is not ENDLESS]
+            self.system.lags += [lag for lag in ends if not has_locals(lag)]
+            signal = self.lowered(term.signal)
+            if high is ENDLESS:
+                summed = self.endless(term, signal, power, low)
+            else:
+                summed = self.finite(term, signal, power, low, high)
+            total = plus(total, times(self.lowered(term.factor), summed))
+        return total
+
+    def filter(self, signal: Expr, rate: Expr, endless: bool, power: int) -> list[Expr]:
+        filters, slopes = self.system.filters, self.system.slopes
+        same = [f for f in filters if (f.signal, f.rate, f.endless) == (signal, rate, endless)]
+        if not same:
+            filters.append(Filter(signal, rate, endless))
+        states = (same or filters)[-1].states
+        for j in range(len(states), power + 1):
+            state = symbol(f"#{len(slopes)}")
+            if endless:
+                slope = rate * ((states[-1] if states else signal) - state)
+                slopes[state] = self.unless_narrow(1 / rate, slope, ZERO)
+            else:
+                slopes[state] = times(times(_power(CLOCK, j), self.growth(rate)), signal)
+            states.append(state)
+        return states
+
+    def growth(self, rate: Expr, inverse: bool = False) -> Expr:
+        """exp(rate*CLOCK) or its inverse, which all lags share."""
+        if rate is ZERO:
+            return ONE
+        node = 1 / _exp(rate, CLOCK) if inverse else _exp(rate, CLOCK)
+        self.exponentials[node] = negated(rate) if inverse else rate
+        return node
+
+    def unless_narrow(self, width: Expr, usual: Expr, narrow: Expr) -> Expr:
+        if not self.narrow or has_locals(width):
+            return usual
+        return apply("where", apply("lt", apply("abs", width), STEP), narrow, usual)
+
+    def finite(self, term: Term, signal: Expr, power: int, low: Expr, high: Expr) -> Expr:
+        tally, width = self.filter(signal, term.rate, False, power), _minus(high, low)
+        near, far = plus(low, term.lag), plus(high, term.lag)
+        usual = ZERO
+        for j in range(power + 1):
+            gained = self.shifted(tally[j], near) - self.shifted(tally[j], far)
+            share = _power(_minus(CLOCK, term.lag), power - j)
+            usual = plus(
+                usual, times(times(number((-1) ** j * math.comb(power, j)), share), gained)
+            )
+        usual = times(self.shifted(self.growth(term.rate, inverse=True), term.lag), usual)
+        pace = apply("abs", term.rate)
+        if has_locals(width):
+            self.system.windows.append((ENDLESS, pace))
+            return usual
+        # A cubic cannot follow the higher powers across few steps.
+        self.system.windows.append((width, pace + (power - 2) / high if power > 2 else pace))
+        narrow = ZERO
+        for node in _GAUSS:
+            u = plus(low, node * width)
+            lag = self.unless_narrow(width, ZERO, plus(u, term.lag))
+            weight = times(_power(u, power), _exp(negated(term.rate), u))
+            narrow = plus(narrow, times(weight, self.shifted(signal, lag)))
+        return self.unless_narrow(width, usual, 0.5 * width * narrow)
+
+    def endless(self, term: Term, signal: Expr, power: int, low: Expr) -> Expr:
+        chain, width = self.filter(signal, term.rate, True, power), 1 / term.rate
+        self.system.lags.append(width)
+        self.system.windows.append((width, ZERO))
+        total = ZERO
+        for j in range(power + 1):
+            root = math.sqrt(j + 2)  # Gauss-Laguerre
+            early, late = (
+                self.shifted(signal, self.unless_narrow(width, ZERO, (j + 2 + side) * width))
+                for side in (root, -root)
+            )
+            narrow = (0.5 - 0.5 / root) * early + (0.5 + 0.5 / root) * late
+            mass = times(number(math.perm(power, j)), _power(width, j + 1))
+            mean = self.unless_narrow(width, chain[j], narrow)
+            total = plus(total, times(times(_power(low, power - j), mass), mean))
+        return times(_exp(negated(term.rate), low), self.shifted(total, plus(low, term.lag)))
+
+    def quadrature(self, body: Expr, variable: Expr, low: Expr, high: Expr) -> Expr:
+        integrand = self.shifted(self.lowered(body), ZERO, everything=True)
+        if has_locals(low, high, *substitute([integrand], {variable: ZERO})):
+            raise BroodsweepError(
+                "An integral that uses the variable of the integral around it needs a constant, "
+                "exponential or whole-numbered gamma weight. Give it a name under `derived`, "
+                "and delay that name instead."
+            )
+        offsets = [offset_of(read.args[1], variable) for read in reads_in([integrand])]
+        offset = next((each for each in offsets if each is not None), ZERO)
+        leaf, sign = symbol(f"#sum{len(self.system.quadratures)}"), ONE
+        if high is not ENDLESS:
+            sign = apply("sign", _minus(high, low))
+            low, high = apply("min", low, high), apply("max", low, high)
+        self.system.quadratures.append(Quadrature(variable, low, high, offset, {leaf: integrand}))
+        return times(sign, apply("delay", leaf, ZERO))

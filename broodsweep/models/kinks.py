@@ -1,0 +1,58 @@
+"""When the roughness of time 0 comes back in a delay equation, each time a little smoother."""
+
+import functools
+import heapq
+import itertools
+from collections import defaultdict
+
+from broodsweep.models.delays import ENDLESS, DelaySystem, reads_in
+from broodsweep.models.expression import ZERO, Expr, nodes, substitute
+from broodsweep.models.weights import plus
+
+_MOST_KINKS = 64  # beside those one delay after time 0
+_WATCHER = ZERO
+
+
+def _influences(system: DelaySystem) -> dict[Expr, list[tuple[Expr, Expr, int]]]:
+    """For each leaf: what it acts on, after which lag, and how many derivatives are gained."""
+    found = defaultdict(list)
+    readers = [(state, slope, 1) for state, slope in system.slopes.items()]
+    readers += [(_WATCHER, root, 0) for root in system.watched]
+    for each in system.quadratures:
+        for leaf, integrand in each.integrands.items():
+            for end in (each.low, each.high):
+                if end is not ENDLESS:
+                    readers.append((leaf, substitute([integrand], {each.variable: end})[0], 1))
+    for reader, root, gain in readers:
+        for node in nodes([root], lambda node: node.op == "delay"):
+            if node in system.slopes:
+                found[node].append((reader, ZERO, gain))
+        for read in reads_in([root]):
+            found[read.args[0]].append((reader, read.args[1], gain))
+    return found
+
+
+def kinks(system: DelaySystem, own: int, smoothest: int) -> dict[Expr, int]:
+    """The times after 0, each with the derivatives gained on the way, up to `smoothest`.
+
+    They start from the first `own` states. If there are too many, the smoothest are left out.
+    """
+    influences, serial = _influences(system), itertools.count()
+    lags = list(dict.fromkeys(lag for each in influences.values() for _, lag, _ in each))
+    start: tuple[int, ...] = ()
+    queue = [(0, next(serial), state, start) for state in list(system.slopes)[:own]]
+    gains, seen = {start: 0}, set()
+    while queue:
+        gained, _, leaf, path = heapq.heappop(queue)
+        if (leaf, path) in seen or (len(path) > 1 and len(gains) > _MOST_KINKS + len(lags)):
+            continue
+        seen.add((leaf, path))
+        gains.setdefault(path, gained)
+        for reader, lag, gain in influences.get(leaf, ()):
+            if gained + gain <= smoothest:
+                longer = path if lag is ZERO else tuple(sorted((*path, lags.index(lag))))
+                heapq.heappush(queue, (gained + gain, next(serial), reader, longer))
+    times: dict[Expr, int] = {}
+    for path, gained in list(gains.items())[1:]:
+        times.setdefault(functools.reduce(plus, [lags[i] for i in path]), gained)
+    return times
