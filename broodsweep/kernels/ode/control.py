@@ -42,7 +42,7 @@ _MOST_DEBT = 1e5
 _STEPS_BETWEEN_CHECKS = 64
 # That pace, as steps for each unit of time and for the whole run, whichever is more. Steps that
 # hardly move the state are held back by stiffness or by chatter, and get the smaller allowance.
-_CRAWLING_STEPS, _MOVING_STEPS = (1e3, 1e6), (1e4, 1e8)
+_CRAWLING_STEPS, _MOVING_STEPS = (1e2, 1e6), (1e4, 1e8)
 # A fixed step's estimate is of a method one order lower, which errs far more than the step does.
 _FIXED_SLACK, _GROSS_ERROR = 1e3, 1e-2
 
@@ -56,7 +56,7 @@ class Trial(NamedTuple):
     mean: Lanes  # slope
     sizes: Lanes  # of which `rtol` is a share
     taint: Lanes  # 0, or NaN if the step ends on a state or a slope that is not finite
-    tangent_error: Lanes  # squared, and relative to the vectors
+    other_error: Lanes  # of tangent vectors and of swings: relative, and squared
 
 
 def squared_error(stages: Stages) -> Function:
@@ -124,7 +124,7 @@ class Adaptive:
             h, intended, rtol = trial.target - trial.t, record.h, record.rtol
             weights = rough_reciprocal(fma(rtol, trial.sizes, record.atol))
             error = error_of(trial.slopes, h, weights) + trial.taint
-            error = maximum(trial.tangent_error * (1.0 / (rtol * rtol)), error)
+            error = maximum(trial.other_error * (1.0 / (rtol * rtol)), error)
             good, finite = error <= 1.0, error < math.inf
             # Where time cannot resolve the step, it is taken anyway: a blow-up then overflows.
             shortest = fma(_SHORTEST_STEP, trial.t, _TINY)
@@ -155,7 +155,7 @@ class Fixed:
             index=(),  # of the next multiple
             worst=(stages.size,),
             sizes=(stages.size,),  # the largest so far
-            worst_tangent=(),
+            worst_other=(),
             unstable=bool,
             overflowed=bool,
         )
@@ -167,7 +167,7 @@ class Fixed:
     def verdicts(self, batch: Batch) -> np.ndarray:
         limit = min(_FIXED_SLACK * self._schedule.rtol, _GROSS_ERROR)
         coarse = (batch["worst"] > limit * batch["sizes"]).any(axis=0)
-        coarse |= batch["worst_tangent"] > limit * limit
+        coarse |= batch["worst_other"] > limit * limit
         finite = np.where(coarse | batch["overflowed"], Status.INACCURATE, Status.OK)
         return np.where(batch["overflowed"] & ~batch["unstable"], Status.DIVERGED, finite)
 
@@ -181,8 +181,8 @@ class Fixed:
             sizes = where(kept, maximum(trial.sizes, record.sizes), record.sizes)
             record.worst = where(kept, maximum(errors, record.worst), record.worst)
             record.sizes = sizes
-            worst_tangent = maximum(trial.tangent_error, record.worst_tangent)
-            record.worst_tangent = where(kept, worst_tangent, record.worst_tangent)
+            worst_other = maximum(trial.other_error, record.worst_other)
+            record.worst_other = where(kept, worst_other, record.worst_other)
             # A true blow-up runs along its slope. An unstable method recoils against it.
             gross = largest(fma(-_GROSS_ERROR, sizes, errors)) > 0.0
             record.unstable |= kept & gross & (dot(trial.mean, trial.slopes[0]) < 0.0)

@@ -59,6 +59,7 @@ class Coordinates:
     def __init__(self, form: Form) -> None:
         self._form = form
         self.logarithmic = np.array([name in form.positive for name in form.states])
+        self.angular = np.array([name in form.angles for name in form.states]) & ~self.logarithmic
         variables = {name: local(f"variable of {name}") for name in form.states}
         amounts = {n: apply("exp", y) if n in form.positive else y for n, y in variables.items()}
         normalised, totals = dict(variables), {}

@@ -4,6 +4,8 @@ from collections.abc import Callable
 from dataclasses import dataclass
 from typing import NamedTuple
 
+import numpy as np
+
 from broodsweep.kernels.formulas import ModelCode
 from broodsweep.kernels.jit import Compiled, Function
 from broodsweep.kernels.lanes import (
@@ -22,6 +24,7 @@ from broodsweep.kernels.lanes import (
 )
 from broodsweep.kernels.ode.control import Adaptive, Fixed, Trial
 from broodsweep.kernels.ode.coordinates import Coordinates
+from broodsweep.kernels.ode.rough import rough_decay, rough_reciprocal
 from broodsweep.kernels.ode.slopes import Slopes, nothing
 from broodsweep.kernels.ode.stages import Stages, Step
 from broodsweep.kernels.ode.variations import Variations, next_part
@@ -29,6 +32,7 @@ from broodsweep.kernels.stepper import Audience
 
 _LOG_OF_LARGEST = 709.78
 _STEPS_BETWEEN_NORMALISING = 64
+_SWING_ERROR = 2e-9  # of a five-point mean of exp(z*theta), as a multiple of z^8
 
 
 class Segment(NamedTuple):
@@ -76,6 +80,29 @@ def _tainting(parts: Parts) -> Function:
     return taint
 
 
+def _swinging(coordinates: Coordinates, sizes: Function) -> Function:
+    """`f(log_floors, constants, y, change)`: the relative error of sampling a step at few times.
+
+    A logarithm or an angle can move far along a straight line, which any method follows exactly.
+    But what observers see of it is an exponential or a sine.
+    """
+    logarithms, angles = map(np.flatnonzero, (coordinates.logarithmic, coordinates.angular))
+
+    @unrolled
+    def swing_error(log_floors: Lanes, constants: Lanes, y: Lanes, change: Lanes) -> Lanes:
+        radians, total = sizes(constants, y), in_lanes(0.0)
+        swings = [(change[i] * rough_reciprocal(radians[i]), 1.0) for i in angles]
+        for i in logarithms:
+            above_floor = y[i] + maximum(change[i], 0.0) - log_floors[i]
+            swings.append((change[i], rough_decay(above_floor)))
+        for swing, weight in swings:
+            fourth = (swing * swing) * (swing * swing)
+            total = fma(fourth * fourth, weight, total)
+        return minimum(_SWING_ERROR * total, 1e50)
+
+    return swing_error
+
+
 def _showing(parts: Parts, take: Function) -> Function:
     """`f(memory, step, y, kept, target)`. Dense output is made only if some lane is watched."""
     tableau, fit, from_start = parts.stages.tableau, parts.stages.fitting(), parts.from_start
@@ -120,6 +147,7 @@ def advancing(parts: Parts) -> Compiled:
     aim, judge = parts.control.functions()
     bound, attempt_tangents, keep_tangents = _tangent_hooks(parts)
     taint, show, hoist = _tainting(parts), _showing(parts, take), parts.code.hoist
+    swing_error = _swinging(coordinates, sizes)
     satisfied = parts.audience.satisfied(parts.may_stop_early)
     still_wanted = unrolled(lambda record, mask: where(satisfied(record), False, mask))
     result, mean_slot = tableau.result, parts.stages.slopes.length - 1
@@ -138,10 +166,11 @@ def advancing(parts: Parts) -> Compiled:
         mean = slopes[mean_slot]
         following = fma(step.h, mean, y)
         size = maximum(sizes(constants, y), sizes(constants, following))
-        tangent_error = attempt_tangents(memory, step, y, following)
+        swing = swing_error(memory.log_floors, constants, y, step.h * mean)
+        other_error = maximum(attempt_tangents(memory, step, y, following), swing * swing)
         memory.attempts = number = memory.attempts + 1
         flaws = taint(slopes, following)
-        trial = Trial(number, running, t, target, slopes, mean, size, flaws, tangent_error)
+        trial = Trial(number, running, t, target, slopes, mean, size, flaws, other_error)
         kept, stopped = judge(memory.control, trial)
         keep_tangents(memory, step, kept)
         show(memory, step, y, kept, target)

@@ -1,9 +1,11 @@
-"""Powers to within about a tenth, for step control, from the bits of a double.
+"""Functions to within about a tenth, for step control, from the bits of a double.
 
 Read as an integer, a positive double is nearly a linear function of its logarithm.
 """
 
-from broodsweep.kernels.lanes import Lanes, lanewise
+import math
+
+from broodsweep.kernels.lanes import Lanes, clip, fma, lanewise
 from broodsweep.kernels.values import DOUBLE, INTEGER
 
 _ONE = 0x3FF << 52
@@ -14,6 +16,12 @@ _FRACTION_BITS = 10
 def rough_reciprocal(x: Lanes) -> Lanes:
     """From 1/x to 1.125/x, for a positive x below 1e307."""
     return (2 * _ONE - x.bits_as(INTEGER)).bits_as(DOUBLE)
+
+
+def rough_decay(x: Lanes) -> Lanes:
+    """exp(x), held between 1e-100 and 1. Call it from unrolled code."""
+    leading_bits = fma(clip(x, -230.0, 0.0), 2.0**52 / math.log(2), float(_ONE))
+    return leading_bits.to(INTEGER).bits_as(DOUBLE)
 
 
 def rough_power(x: Lanes, exponent: float) -> Lanes:

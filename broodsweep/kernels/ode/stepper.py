@@ -18,6 +18,7 @@ from broodsweep.kernels.ode.slopes import Slopes, nothing
 from broodsweep.kernels.ode.stages import Stages
 from broodsweep.kernels.ode.variations import Variations
 from broodsweep.kernels.points import Points
+from broodsweep.kernels.reseeding import restarted
 from broodsweep.kernels.running import Kernel, Pace
 from broodsweep.kernels.stepper import Audience, Observer, Run, Schedule, Stepper
 from broodsweep.kernels.tangents import growth_and_spans
@@ -117,6 +118,7 @@ class OdeStepper(Stepper):
             running=bool,
             t=(),
             y=(stages.size,),
+            log_floors=(stages.size,),  # below which a positive state's swings hardly show
             final=(stages.size,),
             carried=(stages.size,),
             curve=stages.curve,
@@ -132,8 +134,6 @@ class OdeStepper(Stepper):
         initial = points.evaluate(self.initial.values())
         if carried is None:
             return self._coordinates.of(initial)
-        from broodsweep.kernels.reseeding import restarted
-
         start = restarted(self.form, self.schedule.reseed, initial, carried["x"])
         # The variables know of states that are too small for a double.
         return np.where(start == carried["x"], carried["y"], self._coordinates.of(start))
@@ -145,6 +145,8 @@ class OdeStepper(Stepper):
             self._start(points, carried),
         )
         batch["transient"], batch["end"], batch["running"] = self.schedule.transient, end, True
+        floors = np.maximum(np.array(self.schedule.atol) / self.schedule.rtol, 1e-300)
+        batch["log_floors"] = np.log(floors)[:, None]
         self._control.prepare(batch["control"])
         if self._variations:
             self._variations.prepare(batch["tangents"], self.schedule)

@@ -33,6 +33,7 @@ from broodsweep.kernels.linear import factors_buffer
 from broodsweep.kernels.ode.control import squared_error
 from broodsweep.kernels.ode.coordinates import Coordinates
 from broodsweep.kernels.ode.rough import rough_reciprocal
+from broodsweep.kernels.ode.saltation import crossing
 from broodsweep.kernels.ode.slopes import factoring, nothing, solving
 from broodsweep.kernels.ode.stages import Stages, Step, table
 from broodsweep.kernels.stepper import GROWTH_PARTS, Schedule
@@ -155,7 +156,7 @@ class Variations:
         return self._code.formula(kept, self._states, self._vector)
 
     def _entry_sizes(self) -> Function:
-        """`f(constants, x, unit vector)`. A rare state's entry must be right for when it returns."""
+        """`f(constants, x, unit vector)`. A rare state's entry matters when it returns."""
         sizes = [
             apply("abs", v) + apply("min", x, 1) + 1e10 * _NEGLIGIBLE if is_logarithmic else ONE
             for x, v, is_logarithmic in zip(
@@ -171,6 +172,7 @@ class Variations:
         take, error_of = stages.taking(slope), squared_error(stages)
         stop, mean = stages.tableau.result + 1, stages.slopes.length - 1
         along, entry_sizes = self._along_simplices(), self._entry_sizes()
+        cross = crossing(self._code, self._form, self._coordinates)
         states = self._code.formula(self._coordinates.states, self._coordinates.variables)
 
         @compiled
@@ -182,7 +184,8 @@ class Variations:
                 v = record.vectors[i]
                 begin_vector(memory, step, y, v)
                 take(record, step, v, 0, stop)
-                record.trials[i] = along(constants, x, fma(step.h, record.slopes[mean], v))
+                moved = cross(step, y, following, fma(step.h, record.slopes[mean], v))
+                record.trials[i] = along(constants, x, moved)
                 record.stretches[i] = stretch = orthonormalise(record.trials, i, record.spares)
                 # Against what is left of the vector, or a fast contraction would go unresolved.
                 sizes = entry_sizes(constants, x, record.trials[i]) * stretch
