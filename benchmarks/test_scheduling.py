@@ -51,11 +51,11 @@ def task_of_a_second(case, sweep, **where):
     """Its points and steps. Measuring them also loads the kernel on all workers."""
     if case.tiny:
         return 64, 10
-    return TASK_POINTS, round(2 * 2000 / kernel_seconds(sweep(2, TASK_POINTS, 1900, **where)))
+    return TASK_POINTS, round(2 * 5000 / kernel_seconds(sweep(2, TASK_POINTS, 4900, **where)))
 
 
 def time_overhead(case, sweep, task, **where):
-    tasks = case.size(8, 2)
+    tasks = case.size(16, 2)
     store = case.ours(lambda: sweep(tasks, *task, **where), tasks, "task", rounds=1)
     kernel = kernel_seconds(store) / tasks
     added = 100 * (2 * case.seconds_each / kernel - 1)

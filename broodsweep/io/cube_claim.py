@@ -84,11 +84,17 @@ def erase(store: Store, claim: Claim) -> None:
 def write_frame(store: Store, claim: Claim, layout: Layout) -> None:
     """Write the metadata and coordinates that are missing or damaged."""
     frame = dataclasses.replace(layout, provenance=claim.provenance).frame(claim.chunks)
+    present = set(store.entries())
+
+    def is_needed(key: str) -> bool:
+        data = store.read(key) if key.partition("/")[0] in present else None
+        return data is None or not is_whole(key, data)
+
+    root = frame.pop(METADATA)
+    store.write_all((key, data) for key, data in frame.items() if is_needed(key))
     # The root comes last: once it is there, readers find all that it promises.
-    for key in sorted(frame, key=lambda key: key == METADATA):
-        data = store.read(key)
-        if data is None or not is_whole(key, data):
-            store.write(key, frame[key])
+    if is_needed(METADATA):
+        store.write(METADATA, root)
 
 
 def _array_names(layout: Layout) -> tuple[str, ...]:

@@ -1,6 +1,7 @@
 """The arrays of a cube, and its two forms: a Dataset in memory, and zarr's files."""
 
 import math
+import threading
 import warnings
 from collections.abc import Mapping
 from dataclasses import dataclass
@@ -19,6 +20,7 @@ METADATA = "zarr.json"
 LOG = "sweep-log"
 
 _COORDINATE_CHUNK = 2**20
+_FILTERING = threading.Lock()  # the filters of warnings are shared by all threads
 
 
 @dataclass(frozen=True)
@@ -110,7 +112,7 @@ class Layout:
                 attributes={**variable.attrs, **({"coordinates": columns} if columns else {})},
             )
         # Without consolidated metadata it is xarray that warns, at every opening.
-        with warnings.catch_warnings():
+        with _FILTERING, warnings.catch_warnings():
             warnings.filterwarnings("ignore", "Consolidated metadata")
             zarr.consolidate_metadata(store)
         return {key: content.to_bytes() for key, content in files.items()}

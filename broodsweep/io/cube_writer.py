@@ -29,16 +29,19 @@ class CubeWriter:
 
     def write(self, number: int, results: Mapping[str, np.ndarray]) -> None:
         """Status goes last: a reader that sees it finds all other variables of the chunk."""
-        self.check_claim()
-        written = []
-        for variable in reversed(self._stored()):
-            key = self.tiling.key(variable.name, number, len(variable.extra))
+        stored = self._stored()
+        keys = {one.name: self.tiling.key(one.name, number, len(one.extra)) for one in stored}
+
+        def file_of(variable: Variable) -> tuple[str, bytes]:
             shape = (*self.tiling.chunks, *variable.extra_shape)
-            self.store.write(key, encode(results[variable.name], shape, variable.fill))
-            written.append(key)
+            return keys[variable.name], encode(results[variable.name], shape, variable.fill)
+
+        self.check_claim()
+        self.store.write_all(map(file_of, stored[1:]))
+        self.store.write(*file_of(stored[0]))
         if not self.holds_claim():
             # Overwritten meanwhile: take our numbers back out of the other sweep's cube.
-            for key in reversed(written):
+            for key in keys.values():
                 self.store.remove(key)
             self.check_claim()
 
@@ -57,7 +60,9 @@ class CubeWriter:
         """A chunk is finished if every variable has its file, and none is known to be damaged."""
         suspects = set(read_damage(self.store))
         files = np.zeros(len(self.tiling), np.int32)
-        litter = [key for key in (*self.store.entries(), *self.store.keys(LOG)) if _is_litter(key)]
+        litter = list(filter(_is_litter, self.store.entries()))
+        for folder in {LOG, *self.claim.arrays} - {variable.name for variable in self._stored()}:
+            litter += filter(_is_litter, self.store.keys(folder))
         for variable in self._stored():
             keys = self.store.keys(variable.name)
             litter += filter(_is_litter, keys)

@@ -4,7 +4,8 @@ import errno
 import os
 import time
 from abc import ABC, abstractmethod
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
+from concurrent.futures import ThreadPoolExecutor
 from typing import Any, TypeVar
 
 from broodsweep.errors import BroodsweepError
@@ -14,6 +15,7 @@ T = TypeVar("T")
 # Files that are still being written. One that stays was left by a killed run.
 UNFINISHED = ".partial"
 
+_WRITERS = 8
 _PAUSES = (0.05, 0.25, 1.0, 2.0, 4.0, 8.0)
 _PATIENCE_SECONDS = 20.0  # for backends that are slow to fail, as they try again themselves
 _FULL = (errno.ENOSPC, errno.EDQUOT, errno.EFBIG)
@@ -39,6 +41,13 @@ class Store(ABC):
     def write(self, key: str, data: bytes) -> None:
         """Replace the file whole, and return once it is durable."""
         self._persist("write", key, lambda: self._write(key, data, replace=True))
+
+    def write_all(self, files: Iterable[tuple[str, bytes]]) -> None:
+        """As `write` for each key and content, but the waits for the disk or network overlap."""
+        with ThreadPoolExecutor(_WRITERS, "broodsweep-store") as pool:
+            writes = [pool.submit(self.write, key, data) for key, data in files]
+        for write in writes:
+            write.result()
 
     def create(self, key: str, data: bytes) -> None:
         """Write the file unless it exists. Of several writers, exactly one succeeds."""

@@ -91,17 +91,14 @@ def _raise_unless_gone(error: OSError) -> None:
 
 
 def _make_folder(folder: Path) -> None:
-    if not folder.is_dir():
-        _make_folder(folder.parent)
-        try:
-            folder.mkdir(exist_ok=True)
-        except FileExistsError:
-            raise NotADirectoryError(errno.ENOTDIR, f"{folder} is not a directory") from None
-        _sync_folder(folder.parent)
+    try:
+        folder.mkdir(parents=True, exist_ok=True)
+    except FileExistsError:
+        raise NotADirectoryError(errno.ENOTDIR, f"{folder} is not a directory") from None
 
 
 def _sync_folder(folder: Path) -> None:
-    # Windows and some network file systems cannot; a lost name there counts as a missing chunk.
+    # Not every system can. A name that a power cut loses counts as a missing chunk.
     with contextlib.suppress(OSError):
         descriptor = os.open(folder, os.O_RDONLY)
         try:

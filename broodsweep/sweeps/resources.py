@@ -1,6 +1,9 @@
 """What this machine has to give: cores, memory and disk."""
 
+import functools
 import numbers
+
+import numpy as np
 
 from broodsweep.errors import BroodsweepError
 from broodsweep.sweeps.wording import size_text
@@ -39,3 +42,13 @@ def check_memory(size: int, what: str, remedy: str) -> None:
             f"{what} needs {size_text(size)} of memory, but {size_text(available)} is available."
             f" {remedy}"
         )
+
+
+@functools.cache
+def keep_freed_memory() -> None:
+    """Let one chunk's arrays reuse the last one's pages, where half the time would go to faults.
+
+    glibc hands freed memory back to the system at once, until it has seen a large block freed:
+    from then on it keeps up to twice that size. The block is never touched, so it costs nothing.
+    """
+    np.empty(31 * 2**20, np.uint8)

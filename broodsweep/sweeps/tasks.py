@@ -14,6 +14,7 @@ from broodsweep.io.cube_layout import Variable
 from broodsweep.io.cube_writer import CubeWriter
 from broodsweep.io.flags import tally
 from broodsweep.sweeps.plan import Plan
+from broodsweep.sweeps.resources import keep_freed_memory
 
 Tick = Callable[[float], None]
 
@@ -54,6 +55,7 @@ class Work:
 
     def run(self, task: Task, cancel: threading.Event, tick: Tick | None = None) -> Outcome:
         self.job.compile()
+        keep_freed_memory()
         started = time.perf_counter()
         results = self._compute(task, cancel, tick)
         seconds = time.perf_counter() - started

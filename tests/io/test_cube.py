@@ -165,15 +165,15 @@ def test_the_loser_of_a_race_for_an_empty_store_is_refused(path):
 
 def test_a_writer_whose_cube_is_replaced_takes_its_chunk_back(path, monkeypatch):
     stale = begin(path, duration=99)
-    write = LocalStore.write
+    write = LocalStore.write_all
 
-    def replace_first(store, key, data):
-        monkeypatch.setattr(LocalStore, "write", write)
+    def replace_first(store, files):
+        monkeypatch.setattr(LocalStore, "write_all", write)
         erase(store, stale.claim)
         begin(path)
-        write(store, key, data)
+        write(store, files)
 
-    monkeypatch.setattr(LocalStore, "write", replace_first)
+    monkeypatch.setattr(LocalStore, "write_all", replace_first)
     with pytest.raises(BroodsweepError, match="overwritten"):
         fill(stale, [0])
     assert (verify(path).pending, verify(path).missing) == (9, [])

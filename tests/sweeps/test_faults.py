@@ -41,7 +41,7 @@ def assert_finishes(path, undisturbed, **options):
 
 
 # Before the claim has its name, just after, amid the metadata, and amid the chunks.
-@pytest.mark.parametrize("moment", [3, 4, 21, 90, 155])
+@pytest.mark.parametrize("moment", [1, 2, 9, 21, 90, 155])
 def test_kill_at_any_moment(path, undisturbed, moment):
     victim = start(victims.signal_at_sync, signal.SIGKILL, moment, store=path, workers=2)
     assert finish(victim) == -signal.SIGKILL

@@ -1,3 +1,4 @@
+import numpy as np
 import pytest
 import xarray as xr
 
@@ -54,3 +55,14 @@ def test_replay_says_what_is_wrong_with_at(at, message):
 def test_replay_needs_a_cube():
     with pytest.raises(bs.BroodsweepError, match="not a broodsweep cube"):
         bs.replay(xr.Dataset())
+
+
+def test_replay_follows_a_chaotic_flow_step_for_step():
+    lorenz = bs.ODE(
+        {"x": "10*(y - x)", "y": "x*(rho - z) - y", "z": "x*y - 8/3*z"},
+        params={"rho": 28},
+        initial={"x": 1, "y": 1, "z": 1},
+    )
+    cube = bs.sweep(lorenz, {"rho": [28, 30]}, bs.Trajectory(every=10), transient=40, duration=20)
+    orbit = bs.replay(cube, {"rho": 30}, every=10)
+    np.testing.assert_array_equal(orbit.z.sel(time=cube.time), cube.z.sel(rho=30))
