@@ -8,6 +8,7 @@ import numpy as np
 from broodsweep.analyses.base import Context, OrbitAnalysis, Probe, Results
 from broodsweep.analyses.outputs import Dimension, Output
 from broodsweep.analyses.settings import checked_number
+from broodsweep.analyses.verdicts import BOUNDED_GROWTH
 from broodsweep.errors import BroodsweepError
 from broodsweep.kernels.batch import Batch
 from broodsweep.kernels.stepper import Run, Stepper
@@ -21,6 +22,13 @@ def _descending(exponents: np.ndarray) -> np.ndarray:
     unordered = (exponents[1:] > exponents[:-1]).any(axis=0)
     exponents[:, unordered] = -np.sort(-exponents[:, unordered], axis=0)
     return exponents
+
+
+def _may_be_zero(growth: np.ndarray) -> np.ndarray:
+    """Negative by no more than it wavers. On a cycle, its sign must not decide the dimension."""
+    total = sum(growth)
+    wavering = np.minimum(4 * np.ptp(growth, axis=0) + 1e-3, BOUNDED_GROWTH)
+    return (total < 0) & (total > -wavering)
 
 
 def kaplan_yorke(exponents: np.ndarray, complete: bool) -> np.ndarray:
@@ -72,7 +80,10 @@ class Lyapunov(OrbitAnalysis):
 
         def read(record: Batch, run: Run) -> Results:
             assert run.growth is not None and run.spans is not None
-            exponents = _descending(sum(run.growth[:, :count]) / sum(run.spans))
-            return {"lyapunov": exponents, "kaplan_yorke": kaplan_yorke(exponents, complete)}
+            growth = run.growth[:, :count]
+            exponents = sum(growth) / sum(run.spans)
+            levelled = _descending(np.where(_may_be_zero(growth), 0.0, exponents))
+            dimension = kaplan_yorke(levelled, complete)
+            return {"lyapunov": _descending(exponents), "kaplan_yorke": dimension}
 
         return Probe(None, read)

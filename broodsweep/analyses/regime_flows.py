@@ -14,7 +14,6 @@ from broodsweep.analyses.envelope import (
     extend,
 )
 from broodsweep.analyses.verdicts import (
-    NEAR_RETURN,
     SHRUNK,
     Growth,
     Verdict,
@@ -100,8 +99,7 @@ def _note_crossing(memory: Memory, value: Lanes, time: Lanes, crossed: Mask) -> 
     memory.returns += where(first | again, 1.0, 0.0)
     memory.last = where(first | again, time, memory.last)
     memory.worst = where(first | again, maximum(distance, memory.worst), memory.worst)
-    near = minimum(distance / memory.envelope.middle_swing, NEAR_RETURN)
-    memory.near = where(crossed & (memory.near == NEAR_RETURN), near, memory.near)
+    memory.closest = where(crossed & searching, minimum(distance, memory.closest), memory.closest)
 
 
 def _crossing(watch: Function) -> Function:
@@ -182,9 +180,9 @@ def flow_observer(
         returns=(),  # at whole multiples of the period
         last=(),
         worst=(),
-        near=(),  # the first crossing within NEAR_RETURN, relative to the swing
+        closest=(),  # of the first `max_period` crossings
     )
-    settings |= {"floor": np.array(floors)[:, None], "near": NEAR_RETURN}
+    settings |= {"floor": np.array(floors)[:, None], "closest": np.inf}
     return Observer(layout, observe, from_start=True, settings=settings)
 
 
@@ -210,7 +208,8 @@ def flow_regime(
     closed = record["miss"] <= 0.3 * tolerance * gap
     periodic = (returns >= 2) & (attracted | closed) & ~envelope["revived"] & ~at_rest & settled
 
-    torus = is_steady(record, min(max(1e7 * schedule.rtol, 1), 10))
+    closest = record["closest"] / envelope["middle_swing"]
+    torus = is_steady(record, closest, min(max(1e7 * schedule.rtol, 1), 10))
     torus &= (record["crossings"] >= _FEWEST_TURNS) & (returns < 2)
     for i in range(neutral):
         vector = Growth(run.growth[:, i])

@@ -8,7 +8,6 @@ import numpy as np
 from broodsweep.analyses.birkhoff import add_moments, squared_distance, steadiness_layout
 from broodsweep.analyses.envelope import MIDDLE, STRETCHES, close_stretch, envelope_layout
 from broodsweep.analyses.verdicts import (
-    NEAR_RETURN,
     SHRUNK,
     Growth,
     Verdict,
@@ -24,6 +23,7 @@ from broodsweep.kernels.lanes import (
     Memory,
     any_of,
     compiled,
+    in_lanes,
     largest,
     maximum,
     minimum,
@@ -82,20 +82,16 @@ def _note_first(record: Memory, limit: float, lag: int, distance: Lanes, best: L
 def _compare_lags(memory: Memory, length: int, is_last: bool) -> None:
     samples, weight = memory.samples, memory.envelope.weight
     anchors = min(memory.anchors, length // 2)
-    near, limit = 0.0 * memory.best, NEAR_RETURN * memory.envelope.swing
-    best = limit * 0.0 + math.inf
+    best = in_lanes(math.inf)
     for lag in range(1, min(memory.lags, length - anchors) + 1):
         distance = largest(abs(samples[lag] - samples[0]) * weight)
         for i in range(1, anchors):
             distance = maximum(distance, largest(abs(samples[i + lag] - samples[i]) * weight))
-        if is_last:
-            near = where(best > limit, minimum(distance, limit), near)
-            if any_of((distance <= _CLOSING_IN) & (best > _MATCH)):
-                _note_first(memory.match, _MATCH, lag, distance, best)
-                _note_first(memory.approach, _CLOSING_IN, lag, distance, best)
+        if is_last and any_of((distance <= _CLOSING_IN) & (best > _MATCH)):
+            _note_first(memory.match, _MATCH, lag, distance, best)
+            _note_first(memory.approach, _CLOSING_IN, lag, distance, best)
         best = minimum(distance, best)
     memory.middle_best, memory.best = memory.best, best
-    memory.near = near / memory.envelope.swing
 
 
 @outlined
@@ -146,7 +142,6 @@ def map_observer(
         approach=first,
         best=(),  # the closest return at any lag
         middle_best=(),
-        near=(),  # the first return within NEAR_RETURN, relative to the swing
     )
     settings = timing._asdict() | {
         "ends": timing.begins + min(timing.length, timing.spacing) - 1,
@@ -178,12 +173,13 @@ def map_regime(record: Batch, run: Run, absent: np.ndarray) -> tuple[np.ndarray,
     approached &= settled & (approach["miss"] <= SHRUNK * rate * approach["gap"])
     period = np.where(matched, period, np.where(approached, lag, np.nan))
     widening = np.maximum(envelope["widening"], best / middle_best)
+    steady = is_steady(record, best / envelope["swing"])
     verdict = first_that_holds(
         {
             Verdict.FIXED_POINT: period == 1,
             Verdict.PERIODIC: period > 1,
             Verdict.CHAOTIC: growth.is_chaotic(widening) & settled,
-            Verdict.QUASIPERIODIC: is_steady(record) & growth.is_neutral & settled,
+            Verdict.QUASIPERIODIC: steady & growth.is_neutral & settled,
         }
     )
     return verdict, period

@@ -10,10 +10,9 @@ from broodsweep.kernels.batch import Batch
 
 # Growth is the natural logarithm of a tangent vector's stretching.
 _CHAOS_IN_EACH_PART, _CHAOS_IN_ALL = 1.0, 10.0
-_BOUNDED_GROWTH = 6.0  # what the shape of a smooth attractor can account for
+BOUNDED_GROWTH = 6.0  # what the shape of a smooth attractor can account for
 _STEADY = 1e-5
-_STEADY_AROUND_CYCLE = 1e-3
-NEAR_RETURN = 0.1  # of the swing
+_STEADY_AROUND_CYCLE = 0.1
 SHRUNK = 1 / 20  # over half the window: more than any approach by a power of time achieves
 
 
@@ -42,8 +41,8 @@ class Growth:
 
     @property
     def is_neutral(self) -> np.ndarray:
-        one_way = (self.parts < 0).all(axis=0) & (sum(self.parts) < -_BOUNDED_GROWTH / 2)
-        return (abs(self.late) <= _BOUNDED_GROWTH) & ~one_way
+        one_way = (self.parts < 0).all(axis=0) & (sum(self.parts) < -BOUNDED_GROWTH / 2)
+        return (abs(self.late) <= BOUNDED_GROWTH) & ~one_way
 
     def is_chaotic(self, widening: np.ndarray) -> np.ndarray:
         """An orbit that is `widening` as fast as its tangent grows is only leaving something."""
@@ -52,12 +51,13 @@ class Growth:
         return lasting & (total >= _CHAOS_IN_ALL) & (np.log(widening) < self.late / 2)
 
 
-def is_steady(record: Batch, leniency: float = 1.0) -> np.ndarray:
-    """Whether the orbit keeps its size. A spiral onto a cycle has the size of its near returns."""
-    allowed = np.minimum(_STEADY, _STEADY_AROUND_CYCLE * record["near"] ** 2)
-    return (unsteadiness(record["steadiness"]) <= leniency * allowed) & ~record["envelope"][
-        "revived"
-    ]
+def is_steady(record: Batch, closest: np.ndarray, leniency: float = 1.0) -> np.ndarray:
+    """Whether the orbit keeps its size, given its `closest` return as a share of its swing.
+
+    It may be a small spiral onto a large cycle, whose shrinking shows only at that square.
+    """
+    allowed = leniency * np.minimum(_STEADY, _STEADY_AROUND_CYCLE * closest**2)
+    return (unsteadiness(record["steadiness"]) <= allowed) & ~record["envelope"]["revived"]
 
 
 def first_that_holds(tests: dict[Verdict, np.ndarray]) -> np.ndarray:
