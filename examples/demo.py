@@ -23,7 +23,8 @@ def main(size=256, out=Path("out")):
     )
 
     figure, ax = plt.subplots(figsize=(7.6, 5.4), layout="constrained")
-    bs.plot(cube, "P_std", ax=ax)
+    cube["amplitude"] = (cube.P_max - cube.P_min).assign_attrs(long_name="range of cuckoo density")
+    bs.plot(cube, "amplitude", ax=ax)
     ax.set_title("Where cuckoos and hosts oscillate (Takasu et al. 1993)")
     figure.savefig(out / "demo.png", dpi=130)
     plt.close(figure)

@@ -110,11 +110,11 @@ def decline(full: bool) -> Figure:
 def wedge_height(eps: float, f: np.ndarray, steps: int) -> np.ndarray:
     """How far above s_H = 1 - eps*f the mixed equilibrium is unstable for some s_P and K."""
     heights = np.linspace(0, 0.8 * (1 - eps), steps + 1)[1:]
-    grid = [f, heights, [0, 0.5, 0.9], [1.0001, 1.1, 2]]
+    grid = [f, heights, [0, 0.5], np.geomspace(1.0001, 4, 8)]
     table = pd.MultiIndex.from_product(grid).to_frame(False, ["f", "height", "s_P", "excess"])
     table = table.assign(eps=eps, s_H=1 - eps * table.f + table.pop("height"))
     excess = table.pop("excess")
-    # Instability hugs the threshold A2, which runs to infinity at the wedge's lower edge.
+    # K is scanned in multiples of A2, which runs to infinity at the wedge's lower edge.
     threshold = _equilibria(table, "host_only").A2_eq.values
     cube = _equilibria(table.assign(K=excess * threshold / _SEARCH), "mixed")
     unstable = (bs.labels(cube.stability) == "unstable_complex").values
