@@ -107,8 +107,8 @@ def _stretches(points: np.ndarray, looks: list[Look]) -> Iterator[tuple[Look, np
 
 
 def _draw(ax: Axes, points: np.ndarray, look: Look, overlay: bool) -> Line2D:
-    width = 1.8 if look.bounds_stability else 0.7
-    halo = [withStroke(linewidth=width + 1.4, foreground="white")] if overlay else []
+    width = 1.9 if look.bounds_stability else 0.8
+    halo = [withStroke(linewidth=width + 1, foreground="white", alpha=0.7)] if overlay else []
     pen = {
         "color": style.FLAG_COLOURS[look.kind],
         "linestyle": _DASHES[look.criticality],

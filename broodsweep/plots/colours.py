@@ -3,7 +3,7 @@
 from dataclasses import dataclass
 
 import numpy as np
-from matplotlib.colors import LogNorm, Normalize, TwoSlopeNorm
+from matplotlib.colors import LogNorm, Normalize, PowerNorm, TwoSlopeNorm
 
 from broodsweep.plots import style
 from broodsweep.plots.view import View
@@ -58,6 +58,8 @@ def scale(view: View, centre: float | None) -> Scale:
     if centre is None:
         if view.role in ("critical", "passage_time") and low > 0 and high > 100 * low:
             return Scale(LogNorm(low, high))
+        if view.role == "std" and high > 0:  # rest is pale, and the root shows a cycle's birth
+            return Scale(PowerNorm(0.5, 0, high), "YlGnBu")
         return Scale(Normalize(low, high))
     # Exponents plunge near superstable orbits; a few such cells must not wash out the rest.
     below = centre - np.percentile(values[values < centre], 2) if low < centre else 0

@@ -115,7 +115,6 @@ def add_to_legend(ax: Axes, entries: Mapping[str, Artist]) -> None:
         merged.update(zip(labels, old.legend_handles, strict=True))
     merged.update((plain(label), handle) for label, handle in entries.items())
     width = 72 * ax.get_position().width * ax.figure.bbox.width / ax.figure.dpi
-    entry_width = 42 + 4.8 * max(map(len, merged))
     below = 36 + 12 * ax.get_xlabel().count("\n")
     ax.legend(
         merged.values(),
@@ -123,9 +122,19 @@ def add_to_legend(ax: Axes, entries: Mapping[str, Artist]) -> None:
         loc="upper center",
         bbox_to_anchor=(0.5, 0),
         bbox_transform=offset_copy(ax.transAxes, ax.figure, y=-below, units="points"),  # type: ignore[arg-type]
-        ncols=max(1, int(1.1 * width // entry_width)),
+        ncols=_columns(list(merged), 1.2 * width),
         frameon=False,
         fontsize="small",
         handlelength=2.4,
         columnspacing=1.2,
     )
+
+
+def _columns(labels: list[str], width: float) -> int:
+    """As few rows as fit into a width in points, and those evenly filled."""
+    needs = np.array([32 + 4.4 * len(label) for label in labels])
+    for rows in range(1, len(labels)):
+        columns = -(-len(labels) // rows)
+        if sum(column.max() for column in np.array_split(needs, columns)) <= width:
+            return columns
+    return 1
