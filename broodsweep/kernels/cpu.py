@@ -63,7 +63,7 @@ def lane_width(live_values: int, points: int) -> int:
 
     Several registers a value hide the latency of a step's chain of operations, until they spill.
     """
-    registers_each = 8 if live_values <= 2 else 4 if live_values <= 12 else 2
+    registers_each = 8 if live_values <= 2 else 4 if live_values <= 10 else 2
     if live_values > 48 or points <= cpu().doubles:
         registers_each = 1
     elif cpu().registers < 32:

@@ -83,6 +83,11 @@ class ModelCode:
     _hoisted: dict[Expr, int] = field(default_factory=lambda: {number(0): 0})
 
     @property
+    def constants(self) -> int:
+        """How many terms the formulas made so far have hoisted."""
+        return len(self._hoisted) - 1
+
+    @property
     def hoist(self) -> Function:
         @unrolled
         def hoist(params: Lanes) -> Lanes:

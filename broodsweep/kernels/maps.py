@@ -39,7 +39,8 @@ from broodsweep.kernels.stepper import (
 from broodsweep.models.expression import TIME, Expr, fold
 from broodsweep.models.form import Form
 
-_STEPS_BETWEEN_CHECKS = 256
+_STEPS_BETWEEN_CHECKS = 256  # a power of two
+_SHORT_STEP = 400  # operations
 
 
 class Moment(NamedTuple):
@@ -68,6 +69,13 @@ def _forgetful_states(states: Sequence[Expr], equations: Sequence[Expr]) -> list
 
     sticky = frozenset().union(*fold(equations, spreaders, {x: frozenset([x]) for x in states}))
     return [i for i, state in enumerate(states) if state not in sticky]
+
+
+@unrolled
+def _no_steps(
+    memory: Memory, constants: Lanes, x: Lanes, taint: Lanes, first: int, stop: int
+) -> tuple[Lanes, Lanes, int]:
+    return x, taint, first
 
 
 class MapStepper(Stepper):
@@ -112,12 +120,29 @@ class MapStepper(Stepper):
             return taint
 
         @compiled
+        def unseen_steps(
+            memory: Memory, constants: Lanes, x: Lanes, taint: Lanes, first: int, stop: int
+        ) -> tuple[Lanes, Lanes, int]:
+            for t in range(first, stop):
+                following = step(constants, unfolded(memory, x), float(t))
+                x, taint = settled(memory, x, following, float(t)), tainted(taint, x)
+            return x, taint, max(first, stop)
+
+        # A second copy of the step pays where it is short, and nothing follows the transient.
+        followed = self.tangents or audience.watches_from_start
+        hurries = not followed and operation_count(rule.equations) <= _SHORT_STEP
+        hurry = unseen_steps if hurries else _no_steps
+
+        @compiled
         def advance(memory: Memory, budget: int) -> int:
             constants, x, taint = hoist(memory.params), memory.x, memory.taint
             first, transient, end = memory.t, memory.transient, memory.end
             stop = min(first + budget, end + 1)
             t, held = first, load(memory.tangents)
             while t < stop:
+                before_check = t | (_STEPS_BETWEEN_CHECKS - 1)
+                until = min(stop - 1, transient, before_check)
+                x, taint, t = hurry(memory, constants, x, taint, t, until)
                 # The step comes first, so that observers can reuse its terms.
                 inputs = unfolded(memory, x)
                 following = step(constants, inputs, float(t))
@@ -167,8 +192,10 @@ class MapStepper(Stepper):
             tangents=(self._tangents or NoTangents).layout,
             audience=self._audience.layout,
         )
-        width = lane_width(len(self.states) * (1 + self.tangents), points)
-        self._kernel = Kernel(self._advance(), layout, width)
+        advance = self._advance()
+        # Beyond a dozen, constants are read from memory at any width.
+        live = len(self.states) * (1 + self.tangents) + min(self.code.constants, 12)
+        self._kernel = Kernel(advance, layout, lane_width(live, points))
         self.batch_size = self._kernel.batch_size
 
     def _iterate(

@@ -146,6 +146,10 @@ class Audience:
         return self._hook("observe", from_start)
 
     @property
+    def watches_from_start(self) -> bool:
+        return any(each.from_start for each in self._observers.values())
+
+    @property
     def can_be_satisfied(self) -> bool:
         return bool(self._observers) and all(each.satisfied for each in self._observers.values())
 

@@ -23,10 +23,17 @@ def horner(x: Value, coefficients: Sequence[float | Value]) -> Value:
     return result
 
 
+def _paired(x: Value, coefficients: Sequence[float | Value]) -> list[float | Value]:
+    """The same polynomial's coefficients in x^2."""
+    pairs = zip(coefficients[::2], coefficients[1::2], strict=False)
+    unpaired = coefficients[len(coefficients) // 2 * 2 :]
+    return [*(fma(odd, x, even) for even, odd in pairs), *unpaired]
+
+
 def polynomial(x: Value, coefficients: Sequence[float]) -> Value:
-    """Even and odd powers as two chains, which halves the wait for the result."""
+    """Estrin's scheme, to fours. An orbit waits for each result, so short chains matter most."""
     square = x * x
-    return fma(horner(square, coefficients[1::2]), x, horner(square, coefficients[::2]))
+    return horner(square * square, _paired(square, _paired(x, coefficients)))
 
 
 def _halves(x: Value | float) -> tuple[Value | float, Value | float]:
