@@ -8,13 +8,11 @@ import scipy.fft
 from scipy.linalg import blas
 
 import broodsweep as bs
-from benchmarks.case import one_core
 
 # Wide bells have no zeros for us to skip, and no subnormals to slow numpy down.
 WIDTH = 0.2
-GAMMAS = np.linspace(1, 9, 16)
-STEPS = {64: 20_000, 256: 5000, 1024: 400}
-PEER_STRIDE = 8
+# By the number of nodes: the values of gamma, and the steps. Longer runs would underflow.
+SIZES = {64: (128, 2000), 256: (16, 2000), 1024: (8, 400)}
 
 
 def matrix_of(gamma, x):
@@ -43,13 +41,13 @@ def by_fft(gamma, x):
     return lambda pair: scipy.fft.irfft(scipy.fft.rfft(pair, size) * spectrum, size)[:, kept]
 
 
-def in_numpy(convolver, nodes, steps):
+def in_numpy(convolver, gammas, nodes, steps):
     """The final P and H at the default parameters: (gammas, 2, nodes)."""
     x = np.linspace(0, 1, nodes)
     weights = np.r_[0.5, np.ones(nodes - 2), 0.5] / (nodes - 1)
     bells = np.exp(-((x - [[0.1], [0.3]]) ** 2) / (2 * WIDTH**2))
     finals = []
-    for gamma in GAMMAS[::PEER_STRIDE]:
+    for gamma in gammas:
         convolve = convolver(gamma, x)
         state = bells * ([0.356, 0.6438] / (bells @ weights))[:, None]
         P, H = state
@@ -63,40 +61,44 @@ def in_numpy(convolver, nodes, steps):
     return np.array(finals)
 
 
-@pytest.mark.parametrize("nodes", STEPS, ids=lambda nodes: f"{nodes} nodes")
+@pytest.mark.parametrize("nodes", SIZES, ids=lambda nodes: f"{nodes} nodes")
 def test_takasu2003(case, nodes):
-    """takasu2003 at 16 values of gamma."""
-    model, steps = bs.load_model("takasu2003", nodes=nodes), case.size(STEPS[nodes], 5)
-    fixed = {"sd_P0": WIDTH, "sd_H0": WIDTH}
-    # The peers run for fewer steps, and are checked against us at that time.
-    peer_steps = min(steps, 2000)
+    """takasu2003 with gamma swept."""
+    model, (points, steps) = (
+        bs.load_model("takasu2003", nodes=nodes),
+        case.size(SIZES[nodes], (2, 5)),
+    )
+    gammas, ends = np.linspace(1, 9, points), [0, -1]
+    options = {"fixed": {"sd_P0": WIDTH, "sd_H0": WIDTH}, "workers": 1, "progress": False}
 
-    def sweep(steps):
-        options = {"transient": steps - 1, "duration": 1, "workers": 1, "progress": False}
-        cube = bs.sweep(model, {"gamma": GAMMAS}, fixed=fixed, **options)
-        return np.stack([cube.P_final, cube.H_final], axis=1)
+    def sweep():
+        return bs.sweep(model, {"gamma": gammas}, transient=steps - 1, duration=1, **options)
 
-    final = case.ours(lambda: sweep(steps), len(GAMMAS) * steps, "point and step")
-    if (final > 0).all():  # else tiles of zeros were skipped, and n^2 overstates the work done
-        case.share_of_peak(4 * nodes**2, **({"target": 50, "toward": 70} if nodes == 256 else {}))
-    ours = sweep(peer_steps)[::PEER_STRIDE]
+    def targets(target, toward):
+        return {"target": target, "toward": toward} if nodes == 256 else {}
+
+    cube = case.ours(sweep, points * steps, "point and step")
+    final = np.stack([cube.P_final, cube.H_final], axis=1)
+    assert (final > 1e-300).all(), "zeros are skipped, so n^2 would overstate the work done"
+    case.share_of_peak(4 * nodes**2, **targets(50, 70))
 
     def race(name, convolver, **targets):
         case.peer(
             name,
-            functools.partial(in_numpy, convolver, nodes, peer_steps),
-            len(ours) * peer_steps,
-            error=lambda found: np.abs(found / ours - 1).max(),
+            functools.partial(in_numpy, convolver, gammas[ends], nodes, steps),
+            len(ends) * steps,
+            error=lambda found: np.abs(found / final[ends] - 1).max(),
             tolerance=1e-9,
             **targets,
         )
 
-    if case.with_peers:
-        with one_core():
-            fastest = min(
-                (by_gemv, by_gemm, by_symv),
-                key=lambda way: case.best_time(lambda: in_numpy(way, nodes, peer_steps // 4)),
-            )
-        targets = {"target": 4, "toward": 6} if nodes == 256 else {}
-        race("numpy with its fastest BLAS routine", fastest, **targets)
+    if not (threadpoolctl := case.module("threadpoolctl")):
+        return
+    # On one core, the threads of BLAS would spend their time waiting for each other.
+    with threadpoolctl.threadpool_limits(1):
+        fastest = min(
+            (by_gemv, by_gemm, by_symv),
+            key=lambda way: case.best_time(lambda: in_numpy(way, gammas[:1], nodes, steps // 2)),
+        )
+        race("numpy with its fastest BLAS routine", fastest, **targets(4, 6))
         race("scipy's FFT convolution", by_fft)

@@ -13,8 +13,8 @@ from broodsweep.analyses.base import Context, OrbitAnalysis, Probe, Results
 from broodsweep.analyses.outputs import Dimension, Output
 from broodsweep.kernels.batch import Batch
 from broodsweep.kernels.fields.grid import Grid
-from broodsweep.kernels.fields.products import Tiling
 from broodsweep.kernels.fields.stepper import FieldStepper, Moment
+from broodsweep.kernels.fields.tiling import Tiling
 from broodsweep.kernels.fields.workspace import counted, lane_numbers
 from broodsweep.kernels.jit import Function
 from broodsweep.kernels.lanes import Buffer, Layout, Mask, Memory, compiled, unrolled, where

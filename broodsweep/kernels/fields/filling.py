@@ -4,7 +4,7 @@ import numpy as np
 
 from broodsweep.kernels.batch import Batch
 from broodsweep.kernels.fields.grid import Sampler
-from broodsweep.kernels.fields.products import Tiling, dense_reach, toeplitz_reach
+from broodsweep.kernels.fields.tiling import Tiling, dense_reach, toeplitz_reach
 from broodsweep.kernels.fields.workspace import WEIGHT, Workspace
 from broodsweep.models.expression import Expr
 from broodsweep.models.separation import LAG

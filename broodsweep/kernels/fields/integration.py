@@ -4,7 +4,8 @@ import functools
 from collections.abc import Iterable, Mapping
 from typing import Any
 
-from broodsweep.kernels.fields.products import Tiling, number_at
+from broodsweep.kernels.fields.products import number_at
+from broodsweep.kernels.fields.tiling import Tiling
 from broodsweep.kernels.fields.workspace import WEIGHT, Workspace, counted, table_of
 from broodsweep.kernels.jit import Compiled, Function
 from broodsweep.kernels.lanes import Memory, compiled, filled, in_lanes, unrolled

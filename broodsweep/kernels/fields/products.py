@@ -3,66 +3,30 @@
 Each result is a plain sum of its own terms, so a sum of positive ones keeps its relative accuracy
 however small it is. An FFT, or the even and odd halves of a symmetric kernel, would subtract.
 
-A *block* is one register of nodes. The matrix is cut into tiles of `rows` by `columns` blocks.
-The sums of a row of tiles stay in registers, and tiles that can only add zeros are skipped.
+The sums of a row of tiles stay in registers. Tiles that can only add zeros are skipped, and a
+field that is 0 at most nodes is taken node by node.
 """
 
-import itertools
-from dataclasses import dataclass
 from typing import Any
 
-import numpy as np
 from llvmlite import ir
 
-from broodsweep.kernels.cpu import cpu
+from broodsweep.kernels.fields.tiling import Tiling
 from broodsweep.kernels.jit import Compiled, Function
-from broodsweep.kernels.lanes import Lanes, Memory, any_of, filled, fma, outlined, unrolled
+from broodsweep.kernels.lanes import (
+    Lanes,
+    Memory,
+    any_of,
+    compiled,
+    filled,
+    fma,
+    outlined,
+    unrolled,
+)
 from broodsweep.kernels.memory import Rows
-from broodsweep.kernels.values import DOUBLE, INTEGER, Value, emitter
+from broodsweep.kernels.values import BIT, DOUBLE, INTEGER, Value, call, emitter
 
-
-def _covering(count: int, size: int) -> int:
-    return -(-count // size)
-
-
-@dataclass(frozen=True)
-class Tiling:
-    """How the nodes lie in registers. Only `rows`, `columns` and `width` shape the code."""
-
-    nodes: int
-    width: int
-    rows: int
-    columns: int
-
-    @classmethod
-    def best(cls, nodes: int) -> "Tiling":
-        shapes = itertools.product(range(9, 0, -1), range(2, 6))
-        return min((cls(nodes, cpu().doubles, *shape) for shape in shapes), key=cls._cost)
-
-    def _cost(self) -> float:
-        """Per column of all tiles: the products, their latency, or the unaligned loads."""
-        rows, columns = self.rows, self.columns
-        in_flight = 4 if cpu().avx512 else 8
-        loads = 2 * (rows + columns - 1) + columns
-        each = max(max(rows, in_flight) * columns, loads) + 0.1 * loads
-        return self.tiles_down * self.tiles_across * each
-
-    @property
-    def blocks(self) -> int:
-        return _covering(self.nodes, self.width)
-
-    @property
-    def tiles_down(self) -> int:
-        return _covering(self.blocks, self.rows)
-
-    @property
-    def tiles_across(self) -> int:
-        return _covering(self.blocks, self.columns)
-
-    @property
-    def padded(self) -> int:
-        """The nodes in a field's buffer, which holds whole tiles either way."""
-        return self.width * max(self.tiles_down * self.rows, self.tiles_across * self.columns)
+_COST_OF_A_LONE_NODE = 5  # in nodes of a whole tile
 
 
 def number_at(buffer: Rows, place: Any) -> Value:
@@ -109,6 +73,17 @@ def _dense_slice(rows: int, columns: int, width: int) -> Function:
     return add
 
 
+@unrolled
+def _occupied(block: Lanes) -> Value:
+    """An integer with a bit for each lane that is not 0."""
+    bits = emitter.builder.bitcast((block != 0.0).ir, ir.IntType(emitter.width))
+    return Value(emitter.builder.zext(bits, INTEGER))
+
+
+_count_of_bits = unrolled(lambda bits: Value(call("llvm.ctpop.i64", INTEGER, bits.ir)))
+_lowest_bit = unrolled(lambda bits: Value(call("llvm.cttz.i64", INTEGER, bits.ir, BIT(1))))
+
+
 def product(op: str, tiling: Tiling) -> Compiled:
     """`multiply(table, reach, source, result, tiles_down, padded)` for a convolution or operator.
 
@@ -116,46 +91,42 @@ def product(op: str, tiling: Tiling) -> Compiled:
     after the last.
     """
     rows, columns, width = tiling.rows, tiling.columns, tiling.width
-    add = (_toeplitz_slice if op == "convolution" else _dense_slice)(rows, columns, width)
+    adder = _toeplitz_slice if op == "convolution" else _dense_slice
+    add_slice, add_node = adder(rows, columns, width), adder(rows, 1, width)
     zeros = unrolled(lambda: filled(rows, 0.0))
     bound = unrolled(lambda reach, place: number_at(reach, place * width).to(INTEGER))
     in_tiles_across = unrolled(lambda field: Rows(field.pointer, (columns,)))
     in_tiles_down = unrolled(lambda field: Rows(field.pointer, (rows,)))
 
+    @compiled
+    def is_sparse(source: Memory, padded: int) -> bool:
+        count = 0
+        for block in range(padded // width):
+            count += _count_of_bits(_occupied(source[block]))
+            if count * _COST_OF_A_LONE_NODE > padded:
+                return False
+        return True
+
     @outlined
     def multiply(
         table: Memory, reach: Memory, source: Memory, result: Memory, tiles_down: int, padded: int
     ) -> None:
+        node_by_node = is_sparse(source, padded)
         for down in range(tiles_down):
-            sums = zeros()
-            for across in range(bound(reach, 2 * down), bound(reach, 2 * down + 1)):
-                if any_of(in_tiles_across(source)[across] != 0.0):
-                    for part in range(width):
-                        sums = add(sums, table, source, (down, across), part, padded)
+            sums, first, stop = zeros(), bound(reach, 2 * down), bound(reach, 2 * down + 1)
+            if node_by_node:
+                for block in range(first * columns, stop * columns):
+                    left = _occupied(source[block])
+                    while left:
+                        lane = _lowest_bit(left)
+                        sums = add_node(sums, table, source, (down, block), lane, padded)
+                        left &= left - 1
+            else:
+                for across in range(first, stop):
+                    tile = in_tiles_across(source)[across]
+                    if any_of(tile[0] != 0.0) or any_of(tile != 0.0):  # the first is quicker
+                        for part in range(width):
+                            sums = add_slice(sums, table, source, (down, across), part, padded)
             in_tiles_down(result)[down] = sums
 
     return multiply
-
-
-def toeplitz_reach(tiling: Tiling, kernel: np.ndarray) -> np.ndarray:
-    """`reach` as (points, tiles down, 2), from the kernel at every lag: (points, 2n - 1)."""
-    first, last = _extent(kernel)
-    low, high = (end[:, None] - (tiling.nodes - 1) for end in (first, last - 1))
-    height, span = tiling.rows * tiling.width, tiling.columns * tiling.width
-    top = np.arange(tiling.tiles_down) * height
-    ends = np.stack([(top - high) // span, (top + height - 1 - low) // span + 1], axis=-1)
-    return np.clip(ends, 0, tiling.tiles_across)
-
-
-def dense_reach(tiling: Tiling, table: np.ndarray) -> np.ndarray:
-    """`reach`, from a table of shape (points, tiles down, padded, rows*width)."""
-    first, last = _extent(np.maximum(table.max(axis=-1), -table.min(axis=-1)))
-    span = tiling.columns * tiling.width
-    return np.stack([first // span, -(-last // span)], axis=-1)
-
-
-def _extent(values: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """Along the last axis: the first entry that is not flushed to 0, and the one after the last."""
-    counts = ~(abs(values) < np.finfo(float).tiny)
-    last = counts.shape[-1] - counts[..., ::-1].argmax(axis=-1)
-    return counts.argmax(axis=-1), np.where(counts.any(axis=-1), last, 0)

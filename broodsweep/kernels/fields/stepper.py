@@ -10,8 +10,9 @@ from broodsweep.kernels.fields.filling import fill, flat, write
 from broodsweep.kernels.fields.flushing import without_subnormals
 from broodsweep.kernels.fields.grid import Sampler
 from broodsweep.kernels.fields.integration import changing_integrals, integrator
-from broodsweep.kernels.fields.products import Tiling, product
+from broodsweep.kernels.fields.products import product
 from broodsweep.kernels.fields.start import Start, plain
+from broodsweep.kernels.fields.tiling import Tiling
 from broodsweep.kernels.fields.update import parts_of, updater
 from broodsweep.kernels.fields.workspace import Workspace
 from broodsweep.kernels.formulas import operation_count

@@ -16,7 +16,7 @@ from typing import Any
 from llvmlite import ir
 from numba.core import cgutils
 
-from broodsweep.kernels.fields.products import Tiling
+from broodsweep.kernels.fields.tiling import Tiling
 from broodsweep.kernels.formulas import emit
 from broodsweep.kernels.lanes import Buffer, Layout, Memory, in_lanes
 from broodsweep.kernels.values import INTEGER, Value, as_value, emitter

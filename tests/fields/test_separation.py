@@ -8,7 +8,7 @@ from broodsweep.kernels.fields.grid import Grid, Sampler
 from broodsweep.kernels.points import Points
 from broodsweep.models.expression import nodes, substitute, symbol
 from broodsweep.models.separation import is_integral, separated
-from tests.fields import as_written
+from tests.fields.plain import as_written
 
 MODEL = bs.IntegroDifference(
     {"H": "H", "P": "P"},

@@ -8,7 +8,7 @@ import xarray as xr
 
 import broodsweep as bs
 from broodsweep.kernels import running
-from tests.fields import plain_orbit, trapezoid
+from tests.fields.plain import plain_orbit, trapezoid
 
 pytestmark = pytest.mark.filterwarnings("ignore::broodsweep.BroodsweepWarning")
 

@@ -2,7 +2,8 @@ import numpy as np
 import pytest
 
 from broodsweep.kernels.cpu import cpu
-from broodsweep.kernels.fields.products import Tiling, dense_reach, product, toeplitz_reach
+from broodsweep.kernels.fields.products import product
+from broodsweep.kernels.fields.tiling import Tiling, dense_reach, toeplitz_reach
 from broodsweep.kernels.lanes import Buffer, Layout, compiled
 from broodsweep.kernels.running import Kernel, Pace
 
@@ -31,15 +32,17 @@ def multiplied(op, tiling, table, reach, source):
 
 
 def sparse_and_wide(rng, size):
-    """Positive over 140 orders of magnitude, and exactly 0 outside a random stretch."""
+    """Positive over 140 orders of magnitude, often 0 outside a stretch or at most nodes."""
     values = 10.0 ** rng.uniform(-140, 0, size)
     first, last = np.sort(rng.integers(0, size + 1, 2))
     if rng.random() < 0.7:
         values[:first] = values[last:] = 0
+    if rng.random() < 0.3:
+        values[rng.random(size) < 0.9] = 0
     return values
 
 
-@pytest.mark.parametrize("shape", [(9, 3), (2, 5)])
+@pytest.mark.parametrize("shape", [(9, 3), (2, 5), (13, 13)])
 @pytest.mark.parametrize("nodes", SIZES)
 def test_toeplitz_product_is_the_dense_one_at_every_node(nodes, shape):
     rng, tiling = np.random.default_rng(nodes), Tiling(nodes, cpu().doubles, *shape)
@@ -68,10 +71,14 @@ def test_dense_product_skips_only_zeros(nodes):
         np.testing.assert_allclose(found, matrix @ source, rtol=1e-13, atol=0)
 
 
-def test_a_narrow_kernel_reaches_few_tiles():
+def test_a_narrow_kernel_reaches_only_the_tiles_that_it_touches():
     tiling = Tiling.best(4096)
     reach = toeplitz_reach(tiling, (abs(np.arange(-4095, 4096)) < 20)[None] * 1.0)
-    assert np.diff(reach).sum() < tiling.tiles_down * tiling.tiles_across / 20
+    height, span = tiling.rows * tiling.width, tiling.columns * tiling.width
+    for down, (first, stop) in enumerate(reach[0]):
+        touched = np.arange(down * height - 19, (down + 1) * height + 19) // span
+        assert (first, stop) == (max(touched[0], 0), min(touched[-1] + 1, tiling.tiles_across))
+    assert np.diff(reach).max() * span <= 256
 
 
 @pytest.mark.parametrize("nodes", [*range(120, 300, 7), 1000, 4096])
