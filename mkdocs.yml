@@ -21,6 +21,7 @@ nav:
       - equilibria.md
       - bifurcations.md
       - neimark-sacker.md
+      - delay-stability.md
   - Running:
       - sweeps.md
       - command-line.md
