@@ -9,6 +9,7 @@ from types import ModuleType
 from typing import Any, TypeVar
 
 import psutil
+from threadpoolctl import threadpool_limits
 
 from benchmarks.peak import peak_flops
 
@@ -100,7 +101,8 @@ class Case:
         """
         if not self.with_peers:
             return
-        with one_core():
+        # On one core, the threads of BLAS would spend their time waiting for each other.
+        with one_core(), threadpool_limits(1):
             found = float(error(run()))
             assert found <= tolerance, f"{name} differs by {found:.2g}, above {tolerance:.2g}"
             ratio = self.best_time(run) / work / self.seconds_each

@@ -77,4 +77,4 @@ class Validity:
         self._possible = bool(Points(fixed, 1).evaluate(settled).all())
 
     def __call__(self, points: Points) -> np.ndarray:
-        return points.evaluate(self._varying).all(axis=0) & self._possible
+        return np.logical_and(points.evaluate(self._varying).all(axis=0), self._possible)

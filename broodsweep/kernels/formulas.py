@@ -26,7 +26,7 @@ _OPERATIONS: dict[str, Any] = {
     "max": lambda a, b: where(a != a, a, lanes.maximum(a, b)),
     **FUNCTIONS,
 }
-_LOGIC = {"and": operator.and_, "or": operator.or_, "not": operator.invert}
+_LOGIC: dict[str, Any] = {"and": operator.and_, "or": operator.or_, "not": operator.invert}
 
 
 def emit(roots: Iterable[Expr], known: dict[Expr, Any]) -> list[Value]:

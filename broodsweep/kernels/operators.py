@@ -68,10 +68,10 @@ _PAIRS = [
 for _name in ["add", "sub", "mul", "truediv", "and_", "or_", "xor"]:
     for _key in (_name, f"i{_name.rstrip('_')}"):
         _define(getattr(operator, _key), elementwise(getattr(operator, _name)), *_PAIRS)
-for _key in (operator.lt, operator.le, operator.gt, operator.ge, operator.eq, operator.ne):
-    _define(_key, elementwise(_key), *_PAIRS)
-for _key in (operator.neg, operator.invert, abs):
-    _define(_key, elementwise(_key), (LanesType,))
+for _test in (operator.lt, operator.le, operator.gt, operator.ge, operator.eq, operator.ne):
+    _define(_test, elementwise(_test), *_PAIRS)
+for _unary in (operator.neg, operator.invert, abs):
+    _define(_unary, elementwise(_unary), (LanesType,))
 _define(operator.getitem, _entry, (LanesType, types.Any), (RowsType, types.Integer))
 _define(operator.setitem, Rows.__setitem__, (RowsType, types.Integer, types.Any))
 _define(len, len, (LanesType,))

@@ -2,6 +2,7 @@
 
 import contextlib
 import functools
+import importlib
 import pickle
 import threading
 import time
@@ -42,10 +43,9 @@ class Cluster:
         # Nested, so that it travels by value and also runs where broodsweep is missing.
         def version() -> str:
             try:
-                import broodsweep
+                return importlib.import_module("broodsweep").__version__
             except ImportError:
                 return "none"
-            return broodsweep.__version__
 
         for worker, found in self._ask_workers(version).items():
             if found != __version__:
