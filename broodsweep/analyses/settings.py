@@ -18,8 +18,10 @@ _LONGEST_RUN = 2.0**53  # beyond it, doubles cannot count steps
 def checked_number(name: str, value: Any, *, zero: bool = False, whole: bool = False) -> float:
     """`value` if it is finite and above 0 (or `zero`), and if need be a whole number."""
     is_number = isinstance(value, Real) and not isinstance(value, bool)
+    if is_number and _LONGEST_RUN < value < math.inf:
+        raise BroodsweepError(f"{name} is {value!r}, and the limit is {_LONGEST_RUN:.0e}.")
     if (
-        not (is_number and 0 <= value <= _LONGEST_RUN)
+        not (is_number and 0 <= value < math.inf)
         or (value == 0 and not zero)
         or (whole and value != math.floor(value))
     ):

@@ -50,6 +50,8 @@ def make_plan(
     constants = fixed_values(model, fixed, space)
     analyses = _analyses(measure)
     carried = _carried_dimension(model, space, carry)
+    if settings.reseed is not None and carried is None:
+        raise BroodsweepError("`reseed` acts between the points of a line, so it needs `carry`.")
     precision = _precision(dtype)
     job = Job(
         model,

@@ -114,6 +114,8 @@ def test_the_cube_does_not_share_the_users_arrays():
 
 MISTAKES = [
     ({"model": "takasu1993"}, r"load_model\('takasu1993'\)"),
+    ({"reseed": 1e-6}, "needs `carry`"),
+    ({"transient": 1e30}, "the limit is 9e"),
     ({"over": {"R": [1]}}, "'R' in `over`.*Did you mean 'r'"),
     ({"over": {"x": [1]}}, "its initial value is 'x_initial'"),
     ({"over": {"r": 3}}, "move it to `fixed`"),
