@@ -58,6 +58,10 @@ def conditions(form: Form, initial: Mapping[str, Expr], ignored: Collection[str]
     for group in form.simplex:
         total = sum(map(symbol, group), ZERO)
         found.append(apply("le", apply("abs", total - 1), SIMPLEX_TOLERANCE))
+    if form.kind == "dde":
+        from broodsweep.kernels.delay_spectrum import delay_conditions
+
+        found += delay_conditions(form)
     found = substitute([*found, *form.require.values()], {symbol(n): v for n, v in initial.items()})
     unknown = {SPACE, *map(symbol, ignored)}
     return [

@@ -1,0 +1,124 @@
+"""Double-exponential rules, for weights without a closed form.
+
+Their nodes crowd at the ends of a piece, so they cope with singular ends and with peaks there.
+A window is therefore cut wherever a linear term of its weight, such as `u - tau`, changes sign:
+that is where kinks, jumps and peaks lie.
+"""
+
+import functools
+import itertools
+import math
+import operator
+
+import numpy as np
+
+from broodsweep.errors import BroodsweepError
+from broodsweep.models.delays import ENDLESS
+from broodsweep.models.dependence import dependents
+from broodsweep.models.derivatives import derivative
+from broodsweep.models.expression import (
+    COMPARISONS,
+    ONE,
+    ZERO,
+    Expr,
+    apply,
+    nodes,
+    number,
+    substitute,
+)
+
+NODES_PER_UNIT = 20  # of the rule's own variable
+_AGREEMENT = 1e-4  # with every second node. The error is about its square.
+_MOST_CUTS = 6
+_MOST_OPERATIONS = 60_000
+_SCALES = 4.0 ** np.arange(-8, 11)
+
+
+def finite_rule(density: int) -> tuple[np.ndarray, np.ndarray]:
+    """Weights on [0, 1], after the nodes: from 0 if they are positive, and else back from 1."""
+    t = np.arange(-4 * density, int(3.2 * density) + 1) / density
+    near = 1 / (1 + np.exp(math.pi * abs(np.sinh(t))))
+    return np.where(t > 0, -near, near), math.pi * np.cosh(t) * near * (1 - near) / density
+
+
+def _endless_rule(density: int) -> tuple[np.ndarray, np.ndarray]:
+    t = np.arange(int(-4.5 * density), int(3.2 * density) + 1) / density
+    places = np.exp(math.pi / 2 * np.sinh(t))
+    return places, places * math.pi / 2 * np.cosh(t) / density
+
+
+def _cuts(weight: Expr, variable: Expr) -> list[Expr]:
+    varying, linear, cuts = dependents([weight], [variable]), {variable}, {}
+    for node in nodes([weight]):
+        moving = [arg for arg in node.args if arg in varying]
+        scaled = len(moving) == 1 and node.op in ("mul", "div") and node.args[1] not in linear
+        scaled |= len(moving) == 1 and node.op == "mul"
+        if moving and linear.issuperset(moving) and (scaled or node.op in ("add", "sub", "neg")):
+            linear.add(node)
+        elif node.op in (*COMPARISONS, "min", "max") and moving and linear.issuperset(moving):
+            cuts[node.args[0] - node.args[1]] = None
+        elif node.op in ("abs", "sign", "pow", "mul", "tanh", "erf", "erfc", "sqrt", "cosh"):
+            cuts.update(dict.fromkeys(arg for arg in moving if arg in linear))
+    found = []
+    for line in cuts:
+        if any(node.op in ("add", "sub") and node in linear | {line} for node in nodes([line])):
+            found.append(-substitute([line], {variable: ZERO})[0] / derivative([line], variable)[0])
+    return found[:_MOST_CUTS]
+
+
+def edges_of(weight: Expr, variable: Expr, low: Expr, high: Expr) -> list[Expr]:
+    """The finite ends of the pieces, ascending. A cut outside the window gives an empty piece."""
+    edges = [low] if high is ENDLESS else [apply("min", low, high), apply("max", low, high)]
+    first, last = edges[0], edges[-1]
+    for cut in _cuts(weight, variable):
+        cut = apply(
+            "where", apply("and", apply("gt", cut, first), apply("lt", cut, ENDLESS)), cut, first
+        )
+        if high is not ENDLESS:
+            cut = apply("min", cut, last)
+        for i in range(1, len(edges)):
+            edges[i], cut = apply("min", edges[i], cut), apply("max", edges[i], cut)
+        edges.append(cut)
+    return edges
+
+
+def tail_scale(weight: Expr, variable: Expr, start: Expr) -> Expr:
+    """Within a factor of 4, how far beyond `start` the bulk of the weight lies."""
+    best, most = ONE, ZERO
+    for scale in _SCALES.tolist():
+        size = apply("abs", substitute([weight], {variable: start + scale})[0]) * scale
+        larger = apply("and", apply("gt", size, most), apply("lt", size, ENDLESS))
+        best, most = apply("where", larger, scale, best), apply("where", larger, size, most)
+    return best
+
+
+def summed(weight: Expr, variable: Expr, low: Expr, high: Expr) -> Expr:
+    """The integral as one long formula, which is NaN where the rule does not resolve it."""
+    edges, samples = edges_of(weight, variable, low, high), []
+    places, shares = (part.tolist() for part in finite_rule(NODES_PER_UNIT))
+    for a, b in itertools.pairwise(edges):
+        for place, share in zip(places, shares, strict=True):
+            end = a if place > 0 else b
+            u = end + place * (b - a)
+            samples.append((u, share * (b - a), apply("eq", u, end)))
+    if high is ENDLESS:
+        end, scale = edges[-1], tail_scale(weight, variable, edges[-1])
+        for place, share in zip(*(p.tolist() for p in _endless_rule(NODES_PER_UNIT)), strict=True):
+            u = end + place * scale
+            samples.append((u, share * scale, apply("eq", u, end) if place < 1 else None))
+    if len(samples) * len(dependents([weight], [variable])) > _MOST_OPERATIONS:
+        raise BroodsweepError(
+            "An integral is too long to find equilibria with. One that uses the variable of the "
+            "integral around it needs a constant, exponential or whole-numbered gamma weight."
+        )
+    terms = []
+    for u, share, at_end in samples:
+        [value] = substitute([weight], {variable: u})
+        # An end may be singular, and far out a weight may be 0 times infinity.
+        void = apply("ne", value, value) if at_end is None else at_end
+        terms.append(apply("where", void, ZERO, share * value))
+    add = functools.partial(functools.reduce, operator.add)
+    even, odd, size = add(terms[::2]), add(terms[1::2]), add(apply("abs", t) for t in terms)
+    resolved = apply("le", apply("abs", even - odd), _AGREEMENT * size)
+    total = apply("where", resolved, even + odd, number(math.nan))
+    return total if high is ENDLESS else apply("sign", high - low) * total
