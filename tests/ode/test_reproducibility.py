@@ -45,4 +45,5 @@ def test_neighbours_chunks_and_kernel_calls_change_nothing(stiff, dt, tangents, 
 def test_replay_finds_the_very_same_chaotic_orbit(dt):
     measure = [bs.Summary("x"), bs.FirstPassage("z > 40")]
     cube = run(lorenz(), measure, 123.4, 100, {"rho": np.linspace(26, 30, 9)}, dt=dt)
-    assert bs.replay(cube, {"rho": 28}).x[-1] == pytest.approx(cube.x_final.sel(rho=28), abs=1e-12)
+    final = cube.x_final.sel(rho=28).item()
+    assert bs.replay(cube, {"rho": 28}).x[-1] == pytest.approx(final, abs=1e-12)

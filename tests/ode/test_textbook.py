@@ -58,10 +58,14 @@ def test_a_period_is_a_time_whatever_the_step(dt):
 
 
 def test_a_very_stiff_van_der_pol_has_its_asymptotic_period():
-    mu, switch = 1000, bs.FirstPassage("x < 0")
-    cube = run(van_der_pol(stiff=True), switch, 0, 2000, fixed={"mu": mu})
+    """Dorodnitsyn's series. The start lies off the cycle, so the first half turn is shorter."""
+    mu = 1000
+    down, up = bs.FirstPassage("x < 0"), bs.FirstPassage("x > 0 and t > 1000", name="next")
+    cube = run(van_der_pol(stiff=True), [down, up], 0, 2000, fixed={"mu": mu})
     period = (3 - 2 * np.log(2)) * mu + 3 * 2.338107 / mu ** (1 / 3)
-    assert cube.passage_time == pytest.approx(period / 2, rel=1e-4)
+    period -= (2 / 3 * np.log(mu) + 1.3233) / mu
+    assert cube.next_passage_time - cube.passage_time == pytest.approx(period / 2, rel=1e-6)
+    assert cube.passage_time == pytest.approx(807.08474, rel=1e-6)  # LSODA's, at rtol = 1e-11
 
 
 @pytest.mark.parametrize(

@@ -22,21 +22,25 @@ from broodsweep.kernels.lanes import (
     compiled,
     dot,
     fma,
+    in_lanes,
     largest,
     maximum,
     minimum,
     unrolled,
     where,
 )
-from broodsweep.kernels.ode.rough import rough_power, rough_reciprocal
+from broodsweep.kernels.ode.rough import rough_exp2, rough_log2, rough_reciprocal
 from broodsweep.kernels.ode.stages import Stages
 from broodsweep.kernels.stepper import Schedule, Status
 
 _TINY = 1e-300
 _FIRST_STEP = 1 / (40 * math.pi)  # no simple fraction of a likely forcing period
 _SHORTEST_STEP = 1e-15  # as a share of the time reached: a few of its last bits
-_SAFETY = 0.8
-_MOST_CHANGE = 10.0
+# These three are binary logarithms of factors of the step.
+_SAFETY, _MOST_CHANGE, _MOST_CAUTION = math.log2(0.78), math.log2(10), -0.6
+# The shares by which a fall of the ideal step is expected to go on, and a rise is distrusted: an
+# error estimate that passes through zero promises a long step that would be wrong.
+_FALL, _RISE = 0.5, -0.3
 # A point is given up once it has fallen this many steps behind the slowest pace allowed.
 _MOST_DEBT = 1e5
 _STEPS_BETWEEN_CHECKS = 64
@@ -56,24 +60,42 @@ class Trial(NamedTuple):
     mean: Lanes  # slope
     sizes: Lanes  # of which `rtol` is a share
     taint: Lanes  # 0, or NaN if the step ends on a state or a slope that is not finite
+    jump: Lanes  # of the slope, at any switch that the step crosses; None if there are no switches
     other_error: Lanes  # of tangent vectors and of swings: relative, and squared
 
 
 def squared_error(stages: Stages) -> Function:
     """`f(slopes, h, weights)`: the squared length of a step's error, with weighted entries."""
-    weighted, tempered = stages.sums(stages.tableau.errors), len(stages.tableau.errors) > 1
+    errors = stages.tableau.errors
+    fine_sum, crude_sum, tempered = stages.sum(errors[0]), stages.sum(errors[-1]), len(errors) > 1
 
     @compiled
     def error(slopes: Memory, h: Lanes, weights: Lanes) -> Lanes:
         scales = h * weights
-        fine = weighted(slopes, 0) * scales
+        fine = fine_sum(slopes) * scales
         squared = dot(fine, fine)
         if tempered:
-            crude = weighted(slopes, 1) * scales
+            crude = crude_sum(slopes) * scales
             squared *= squared * rough_reciprocal(squared + dot(crude, crude) + _TINY)
         return squared
 
     return error
+
+
+@unrolled
+def _with_jump(error: Lanes, jump: Lanes, h: Lanes, weights: Lanes) -> tuple[Lanes, Mask]:
+    """The squared error of a step that may cross a switch, and the lanes in which it does."""
+    if jump is None:
+        return error, in_lanes(0.0) > 0.0
+    weighted = jump * (h * weights)
+    squared = dot(weighted, weighted)
+    return error + squared, squared > 0.0
+
+
+@unrolled
+def _fixed_errors(estimate: Lanes, jump: Lanes) -> Lanes:
+    """For each unit of time. RK4 misplaces a jump by a third of its step at most."""
+    return abs(estimate) if jump is None else fma(jump, 1 / 3, abs(estimate))
 
 
 @compiled
@@ -98,6 +120,7 @@ class Adaptive:
             moving_pace=float,
             h=(),
             ceiling=(),  # on the next change of h
+            ideal=(),  # the logarithm of the length that the last kept step could have had
             debt=(),
             checked_at=(),
             diverged=bool,
@@ -107,7 +130,8 @@ class Adaptive:
     def prepare(self, batch: Batch) -> None:
         end = self._schedule.end or 1.0
         batch["rtol"], batch["atol"] = self._schedule.rtol, self._atol[:, None] + _TINY
-        batch["h"], batch["ceiling"] = _FIRST_STEP * min(end, 1.0), _MOST_CHANGE
+        batch["h"] = first = _FIRST_STEP * min(end, 1.0)
+        batch["ceiling"], batch["ideal"] = _MOST_CHANGE, math.log2(first)
         for name, (each, whole) in ("crawling", _CRAWLING_STEPS), ("moving", _MOVING_STEPS):
             batch[f"{name}_pace"] = max(each, whole / end)
 
@@ -117,24 +141,34 @@ class Adaptive:
 
     def functions(self) -> tuple[Function, Function]:
         error_of, exponent = squared_error(self._stages), -0.5 / self._stages.tableau.error_power
-        change_for = unrolled(lambda error: _SAFETY * rough_power(error, exponent))
+
+        @compiled
+        def proposal(record: Memory, h: Lanes, error: Lanes, telling: Mask) -> Lanes:
+            length = rough_log2(h)
+            room = minimum(exponent * rough_log2(minimum(error, 1.0 / _TINY)), _MOST_CHANGE + 1.0)
+            trend = length + room - record.ideal
+            caution = maximum(minimum(_FALL * trend, _RISE * trend), _MOST_CAUTION)
+            record.ideal = where(telling, length + room, record.ideal)
+            change = room + _SAFETY + where(telling, caution, 0.0)
+            return rough_exp2(maximum(length + clip(change, -_MOST_CHANGE, record.ceiling), -1e3))
 
         @compiled
         def judge(record: Memory, trial: Trial) -> tuple[Mask, Mask]:
             h, intended, rtol = trial.target - trial.t, record.h, record.rtol
             weights = rough_reciprocal(fma(rtol, trial.sizes, record.atol))
             error = error_of(trial.slopes, h, weights) + trial.taint
+            error, crosses = _with_jump(error, trial.jump, h, weights)
             error = maximum(trial.other_error * (1.0 / (rtol * rtol)), error)
             good, finite = error <= 1.0, error < math.inf
             # Where time cannot resolve the step, it is taken anyway: a blow-up then overflows.
             shortest = fma(_SHORTEST_STEP, trial.t, _TINY)
             cornered = trial.running & ~good & (intended <= shortest)
-            change = change_for(minimum(error, 1.0 / _TINY))
-            proposed = h * clip(change, 1.0 / _MOST_CHANGE, record.ceiling)
             was_cut = good & (trial.target < trial.t + intended)
+            proposed = proposal(record, h, error, good & ~was_cut)
             record.h = maximum(proposed, where(was_cut, intended, shortest))
-            record.ceiling = where(good, _MOST_CHANGE, 1.0)
-            stopped, inaccurate = cornered & ~finite, cornered
+            record.ceiling = where(good, _MOST_CHANGE, 0.0)
+            # A switch that is placed to the last bit of the clock is as accurate as can be.
+            stopped, inaccurate = cornered & ~finite, cornered & ~crosses
             record.diverged |= stopped
             if trial.number % _STEPS_BETWEEN_CHECKS == 0:
                 exhausted = trial.running & _is_exhausted(record, trial, weights)
@@ -172,12 +206,12 @@ class Fixed:
         return np.where(batch["overflowed"] & ~batch["unstable"], Status.DIVERGED, finite)
 
     def functions(self) -> tuple[Function, Function]:
-        weighted = self._stages.sums(self._stages.tableau.errors)
+        estimate = self._stages.sum(self._stages.tableau.errors[0])
 
         @compiled
         def judge(record: Memory, trial: Trial) -> tuple[Mask, Mask]:
             kept = trial.running & (trial.taint == 0.0)
-            errors = abs(weighted(trial.slopes, 0)) * (trial.target - trial.t)
+            errors = _fixed_errors(estimate(trial.slopes), trial.jump) * (trial.target - trial.t)
             sizes = where(kept, maximum(trial.sizes, record.sizes), record.sizes)
             record.worst = where(kept, maximum(errors, record.worst), record.worst)
             record.sizes = sizes

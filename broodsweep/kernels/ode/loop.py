@@ -24,13 +24,14 @@ from broodsweep.kernels.lanes import (
 )
 from broodsweep.kernels.ode.control import Adaptive, Fixed, Trial
 from broodsweep.kernels.ode.coordinates import Coordinates
-from broodsweep.kernels.ode.rough import rough_decay, rough_reciprocal
-from broodsweep.kernels.ode.slopes import Slopes, nothing
-from broodsweep.kernels.ode.stages import Stages, Step
+from broodsweep.kernels.ode.rough import rough_exp2, rough_reciprocal
+from broodsweep.kernels.ode.slopes import Slopes
+from broodsweep.kernels.ode.stages import Stages, Step, nothing
+from broodsweep.kernels.ode.switches import jumping
 from broodsweep.kernels.ode.variations import Variations, next_part
 from broodsweep.kernels.stepper import Audience
 
-_LOG_OF_LARGEST = 709.78
+_LOG_OF_LARGEST, _LOG2_E = 709.78, 1.4427
 _STEPS_BETWEEN_NORMALISING = 64
 _SWING_ERROR = 2e-9  # of a five-point mean of exp(z*theta), as a multiple of z^8
 
@@ -94,7 +95,7 @@ def _swinging(coordinates: Coordinates, sizes: Function) -> Function:
         swings = [(change[i] * rough_reciprocal(radians[i]), 1.0) for i in angles]
         for i in logarithms:
             above_floor = y[i] + maximum(change[i], 0.0) - log_floors[i]
-            swings.append((change[i], rough_decay(above_floor)))
+            swings.append((change[i], rough_exp2(clip(above_floor * _LOG2_E, -300.0, 0.0))))
         for swing, weight in swings:
             fourth = (swing * swing) * (swing * swing)
             total = fma(fourth * fourth, weight, total)
@@ -103,11 +104,10 @@ def _swinging(coordinates: Coordinates, sizes: Function) -> Function:
     return swing_error
 
 
-def _showing(parts: Parts, take: Function) -> Function:
+def _showing(parts: Parts) -> Function:
     """`f(memory, step, y, kept, target)`. Dense output is made only if some lane is watched."""
-    tableau, fit, from_start = parts.stages.tableau, parts.stages.fitting(), parts.from_start
-    first, stop = tableau.result + 1, len(tableau.rows)
-    extend = take if first < stop else nothing
+    extend, fit = parts.stages.extending(parts.slopes.slope), parts.stages.fitting()
+    from_start = parts.from_start
     see_run, see_window = (parts.audience.observe(from_start=early) for early in (True, False))
 
     @compiled
@@ -115,7 +115,7 @@ def _showing(parts: Parts, take: Function) -> Function:
         inside = kept & ((target > memory.transient) | (target == memory.end))
         if not any_of(kept if from_start else inside):
             return
-        extend(memory, step, y, first, stop)
+        extend(memory, step, y, False)
         fit(memory, y, step.h)
         see_run(memory.audience, Segment(step.t, step.h, kept, in_lanes(0.0), step, memory.curve))
         if any_of(inside):
@@ -143,34 +143,34 @@ def advancing(parts: Parts) -> Compiled:
         parts.code.formula(formulas, coordinates.variables)
         for formulas in (coordinates.sizes, coordinates.states, coordinates.normalised)
     )
-    begin, take = parts.slopes.begin, parts.stages.taking(parts.slopes.slope)
+    begin, take = parts.slopes.begin, parts.stages.stepping(parts.slopes.slope)
     aim, judge = parts.control.functions()
     bound, attempt_tangents, keep_tangents = _tangent_hooks(parts)
-    taint, show, hoist = _tainting(parts), _showing(parts, take), parts.code.hoist
-    swing_error = _swinging(coordinates, sizes)
+    taint, show, hoist = _tainting(parts), _showing(parts), parts.code.hoist
+    swing_error, jump_in = _swinging(coordinates, sizes), jumping(parts.code, coordinates)
     satisfied = parts.audience.satisfied(parts.may_stop_early)
     still_wanted = unrolled(lambda record, mask: where(satisfied(record), False, mask))
     result, mean_slot = tableau.result, parts.stages.slopes.length - 1
     reuses_slope = tableau.implicit is None and parts.variations is None
 
     @compiled
-    def attempt(memory: Memory, constants: Lanes, first: int) -> int:
-        """Returns the next attempt's first stage: 1 if its slope is known, to the very bit."""
+    def attempt(memory: Memory, constants: Lanes, known: bool) -> bool:
+        """Returns whether the next attempt's first slope is `known`, to the very bit."""
         t, y, running, slopes = memory.t, memory.y, memory.running, memory.slopes
         target, latest = cut(
             constants, t, minimum(aim(memory.control, t), bound(memory, t)), running
         )
         step = Step(constants, t, target - t, latest)
         begin(memory, step, y)
-        take(memory, step, y, first, result + 1)
+        take(memory, step, y, known)
         mean = slopes[mean_slot]
         following = fma(step.h, mean, y)
         size = maximum(sizes(constants, y), sizes(constants, following))
         swing = swing_error(memory.log_floors, constants, y, step.h * mean)
         other_error = maximum(attempt_tangents(memory, step, y, following), swing * swing)
         memory.attempts = number = memory.attempts + 1
-        flaws = taint(slopes, following)
-        trial = Trial(number, running, t, target, slopes, mean, size, flaws, other_error)
+        flaws, jump = taint(slopes, following), jump_in(step, y, following)
+        trial = Trial(number, running, t, target, slopes, mean, size, flaws, jump, other_error)
         kept, stopped = judge(memory.control, trial)
         keep_tangents(memory, step, kept)
         show(memory, step, y, kept, target)
@@ -181,14 +181,14 @@ def advancing(parts: Parts) -> Compiled:
             memory.y = where(running, normalised(constants, memory.y), memory.y)
         elif reuses_slope and not any_of(kept & (latest != target)):
             slopes[0] = where(kept, slopes[result], slopes[0])
-            return 1
-        return 0
+            return True
+        return False
 
     @compiled
     def advance(memory: Memory, budget: int) -> int:
-        constants, done, first = hoist(memory.params), 0, 0
+        constants, done, known = hoist(memory.params), 0, False
         while done < budget and any_of(memory.running):
-            first = attempt(memory, constants, first)
+            known = attempt(memory, constants, known)
             done += 1
         memory.final, memory.carried = states(constants, memory.y), normalised(constants, memory.y)
         return done

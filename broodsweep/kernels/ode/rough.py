@@ -3,13 +3,14 @@
 Read as an integer, a positive double is nearly a linear function of its logarithm.
 """
 
-import math
-
-from broodsweep.kernels.lanes import Lanes, clip, fma, lanewise
+from broodsweep.kernels.lanes import Lanes, lanewise
 from broodsweep.kernels.values import DOUBLE, INTEGER
 
-_ONE = 0x3FF << 52
-_FRACTION_BITS = 10
+_BIAS = 1023
+_ONE = _BIAS << 52
+# A double from 2^12 to 2^13 has room in its fraction for the leading 52 bits of any other.
+_SHIFT = 12
+_OFFSET = 2.0**_SHIFT + _BIAS
 
 
 @lanewise
@@ -18,14 +19,13 @@ def rough_reciprocal(x: Lanes) -> Lanes:
     return (2 * _ONE - x.bits_as(INTEGER)).bits_as(DOUBLE)
 
 
-def rough_decay(x: Lanes) -> Lanes:
-    """exp(x), held between 1e-100 and 1. Call it from unrolled code."""
-    leading_bits = fma(clip(x, -230.0, 0.0), 2.0**52 / math.log(2), float(_ONE))
-    return leading_bits.to(INTEGER).bits_as(DOUBLE)
+@lanewise
+def rough_log2(x: Lanes) -> Lanes:
+    """For x without a minus sign. Zero gives -1023."""
+    return ((x.bits_as(INTEGER) >> _SHIFT) | (_ONE + (_SHIFT << 52))).bits_as(DOUBLE) - _OFFSET
 
 
-def rough_power(x: Lanes, exponent: float) -> Lanes:
-    """For a positive, finite x and an exponent between -1 and 1. Call it from unrolled code."""
-    scaled = round(exponent * (1 << _FRACTION_BITS))
-    logarithm = (x.bits_as(INTEGER) >> _FRACTION_BITS) - (_ONE >> _FRACTION_BITS)
-    return (logarithm * scaled + _ONE).bits_as(DOUBLE)
+@lanewise
+def rough_exp2(x: Lanes) -> Lanes:
+    """The inverse of `rough_log2`, for x within +-1023."""
+    return ((x + _OFFSET).bits_as(INTEGER) << _SHIFT).bits_as(DOUBLE)

@@ -9,17 +9,12 @@ from broodsweep.kernels.formulas import ModelCode
 from broodsweep.kernels.jit import Function
 from broodsweep.kernels.lanes import Lanes, Memory, compiled, fma, unrolled
 from broodsweep.kernels.linear import factor, factors_buffer, solve
-from broodsweep.kernels.ode.stages import Stages, Step, table
+from broodsweep.kernels.ode.stages import Stages, Step, nothing, table
 from broodsweep.kernels.ode.tableaus import Implicit
 from broodsweep.models.derivatives import derivative, jacobian
 from broodsweep.models.expression import TIME, ZERO, Expr, local
 
 _STEP = local("length of the step")
-
-
-@unrolled
-def nothing(*args: Any) -> None:
-    return None
 
 
 def factoring(
@@ -46,7 +41,7 @@ def solving(stages: Stages, method: Implicit) -> Function:
 
 
 class Slopes:
-    """`begin(memory, step, y)` comes before a step's stages, and `slope` is for `Stages.taking`.
+    """`begin(memory, step, y)` comes before a step's stages, and `slope` is for `Stages`.
 
     `note(memory, step, stage, state, time)` is told of each stage. Both need the record to have
     `fields`.

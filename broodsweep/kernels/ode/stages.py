@@ -1,7 +1,8 @@
 """One step of any tableau, and the states within it.
 
-The stages are a loop over constant tables, so a model's equations are compiled once however many
-stages there are. Slopes live in a buffer, and each term of a row is one load and one fma.
+Slopes live in a buffer, and each term of a row is one load and one fma. For a large model the
+stages are a loop over constant tables, so that its equations are compiled once. For a small one
+they are written out, which keeps the latest slopes in registers. The sums are the same.
 """
 
 from collections.abc import Sequence
@@ -17,6 +18,7 @@ from broodsweep.kernels.lanes import (
     Lanes,
     Memory,
     compiled,
+    dot,
     filled,
     fma,
     minimum,
@@ -51,11 +53,21 @@ def table(numbers: Sequence[float], element: Any = DOUBLE) -> Function:
     return entry
 
 
+@unrolled
+def nothing(*args: Any) -> None:
+    return None
+
+
+@unrolled
+def _time(step: Step, node: float) -> Lanes:
+    return where(node == 1.0, step.latest, minimum(fma(node, step.h, step.t), step.latest))
+
+
 class Stages:
     """The code of a tableau, for states of `size` entries."""
 
-    def __init__(self, tableau: Tableau, size: int) -> None:
-        self.tableau, self.size = tableau, size
+    def __init__(self, tableau: Tableau, size: int, written_out: bool) -> None:
+        self.tableau, self.size, self.written_out = tableau, size, written_out
         self.slopes = Buffer((size,), len(tableau.rows) + 1)  # the mean slope comes last
         self.curve = Buffer((size,), len(tableau.dense) + 1)  # the first state comes first
 
@@ -74,33 +86,89 @@ class Stages:
 
         return weighted
 
-    def taking(self, slope: Function) -> Function:
-        """`f(memory, step, y, first, stop)`, which fills `memory.slopes[first:stop]`.
+    def sum(self, row: Row) -> Function:
+        """`f(slopes)`: their sum, weighted by `row`."""
+        if not self.written_out:
+            weighted = self.sums([row])
+            return compiled(lambda slopes: weighted(slopes, 0))
+        slots, size = [stage % self.slopes.length for stage in row], self.size
+        weights = list(row.values())
+        return unrolled(
+            lambda slopes: dot(weights, [slopes[i] for i in slots]) if slots else filled(size, 0.0)
+        )
 
-        `slope(memory, step, stage, state, time)` gives each. The mean slope is stored on the way.
+    def stepping(self, slope: Function) -> Function:
+        """`f(memory, step, y, known)`, which fills `memory.slopes` up to the step's result.
+
+        `slope(memory, step, stage, state, time)` gives each, but the first if that is `known`.
+        The mean slope is stored on the way.
         """
+        return self._taking(slope, 0, self.tableau.result + 1)
+
+    def extending(self, slope: Function) -> Function:
+        """The same for the stages that only dense output needs."""
+        return self._taking(slope, self.tableau.result + 1, len(self.tableau.rows))
+
+    def _taking(self, slope: Function, first: int, stop: int) -> Function:
+        if first == stop:
+            return nothing
+        if self.written_out:
+            return self._in_a_row(slope, first, stop)
         weighted, node = self.sums(self.tableau.rows), table(self.tableau.nodes)
         result, mean = self.tableau.result, self.slopes.length - 1
         # A Rosenbrock method has no use for the slope at its result.
         idle = result if self.tableau.implicit else -1
 
         @compiled
-        def take(memory: Memory, step: Step, y: Lanes, first: int, stop: int) -> None:
+        def take(memory: Memory, step: Step, y: Lanes, known: bool) -> None:
             slopes = memory.slopes
-            for stage in range(first, stop):
+            for stage in range(first + known, stop):
                 direction = weighted(slopes, stage)
                 if stage == result:
                     slopes[mean] = direction
                 if stage != idle:
-                    within = minimum(fma(node(stage), step.h, step.t), step.latest)
-                    time = where(node(stage) == 1.0, step.latest, within)
-                    slopes[stage] = slope(memory, step, stage, fma(step.h, direction, y), time)
+                    state = fma(step.h, direction, y)
+                    slopes[stage] = slope(memory, step, stage, state, _time(step, node(stage)))
+
+        return take
+
+    def _in_a_row(self, slope: Function, first: int, stop: int) -> Function:
+        rows, nodes = self.tableau.rows, self.tableau.nodes
+        result, mean = self.tableau.result, self.slopes.length - 1
+
+        def take_all(stages: range) -> Function:
+            @unrolled
+            def take(memory: Memory, step: Step, y: Lanes) -> None:
+                latest: dict[int, Lanes] = {}
+                for stage in stages:
+                    # Looked up anew, so that LLVM loads older slopes instead of spilling copies.
+                    slopes, row, state = memory.slopes, rows[stage], y
+                    if row:
+                        terms = [latest[i] if i in latest else slopes[i] for i in row]
+                        direction = dot(list(row.values()), terms)
+                        state = fma(step.h, direction, y)
+                    if stage == result:
+                        slopes[mean] = direction
+                    time = _time(step, as_value(nodes[stage]))
+                    slopes[stage] = found = slope(memory, step, stage, state, time)
+                    latest = {stage: found}
+
+            return take
+
+        take_first, take_rest = take_all(range(first, first + 1)), take_all(range(first + 1, stop))
+
+        @compiled
+        def take(memory: Memory, step: Step, y: Lanes, known: bool) -> None:
+            if not known:
+                take_first(memory, step, y)
+            take_rest(memory, step, y)
 
         return take
 
     def fitting(self) -> Function:
         """`f(memory, y, h)`, which fills `memory.curve` from the slopes of all stages."""
         weighted, count = self.sums(self.tableau.dense), len(self.tableau.dense)
+        sums = [self.sum(row) for row in self.tableau.dense]
 
         @compiled
         def fit(memory: Memory, y: Lanes, h: Lanes) -> None:
@@ -109,7 +177,13 @@ class Stages:
             for row in range(count):
                 curve[row + 1] = h * weighted(slopes, row)
 
-        return fit
+        @unrolled
+        def fit_in_a_row(memory: Memory, y: Lanes, h: Lanes) -> None:
+            slopes, curve = memory.slopes, memory.curve
+            for row, coefficient in enumerate([y, *(each(slopes) * h for each in sums)]):
+                curve[row] = coefficient
+
+        return fit_in_a_row if self.written_out else fit
 
     def interpolating(self) -> Function:
         """`f(curve, theta)`: the state at t + theta*h."""

@@ -14,8 +14,8 @@ from broodsweep.kernels.ode.control import Adaptive, Fixed
 from broodsweep.kernels.ode.coordinates import Coordinates
 from broodsweep.kernels.ode.landmarks import cutting, time_marks
 from broodsweep.kernels.ode.loop import Parts, Segment, advancing
-from broodsweep.kernels.ode.slopes import Slopes, nothing
-from broodsweep.kernels.ode.stages import Stages
+from broodsweep.kernels.ode.slopes import Slopes
+from broodsweep.kernels.ode.stages import Stages, nothing
 from broodsweep.kernels.ode.variations import Variations
 from broodsweep.kernels.points import Points
 from broodsweep.kernels.reseeding import restarted
@@ -27,6 +27,7 @@ from broodsweep.models.form import Form
 
 _HIGH_ORDER_RTOL = 1e-5  # and below
 _MOST_FIXED_STEPS = 1e14
+_MOST_WRITTEN_OUT = 640  # operations of a step
 _TYPICAL_STEP = 0.2  # at rtol = 1e-6, for planning chunks
 
 
@@ -40,10 +41,17 @@ def _tableau_for(form: Form, schedule: Schedule) -> tableaus.Tableau:
     return tableaus.dormand_prince_8()
 
 
-def _width(size: int, points: int) -> int:
+def _step_operations(tableau: tableaus.Tableau, rates: Sequence[Expr]) -> int:
+    size = len(rates)
+    solving = size**3 + 12 * size**2 if tableau.implicit else 0
+    return len(tableau.rows) * (operation_count(rates) + 8 * size) + solving
+
+
+def _width(stages: Stages, points: int) -> int:
     """A row's sums, one for each state, should fill about half of the vector registers."""
-    registers_each = 1 << max(0, (cpu().registers // 2 // size).bit_length() - 1)
-    return min(min(registers_each, 4) * cpu().doubles, lane_width(size, points))
+    registers_each = 1 << max(0, (cpu().registers // 2 // stages.size).bit_length() - 1)
+    most = 2 if stages.written_out and stages.size > 1 else 4  # or the code outgrows its cache
+    return min(min(registers_each, most) * cpu().doubles, lane_width(stages.size, points))
 
 
 class OdeStepper(Stepper):
@@ -52,7 +60,10 @@ class OdeStepper(Stepper):
         if schedule.dt is not None and schedule.end > schedule.dt * _MOST_FIXED_STEPS:
             raise BroodsweepError(f"dt = {schedule.dt:g} is too short to reach {schedule.end:g}.")
         self._coordinates = Coordinates(form)
-        self._stages = Stages(_tableau_for(form, schedule), len(self.states))
+        tableau = _tableau_for(form, schedule)
+        self._each_step = _step_operations(tableau, self._coordinates.rates)
+        written_out = not tableau.implicit and self._each_step <= _MOST_WRITTEN_OUT
+        self._stages = Stages(tableau, len(self.states), written_out)
         atol = np.where(self._coordinates.logarithmic, 0.0, schedule.atol)
         control = Adaptive if schedule.dt is None else Fixed
         self._control = control(self._stages, schedule, atol)
@@ -71,11 +82,9 @@ class OdeStepper(Stepper):
         return watch
 
     def operations(self) -> float:
-        tableau, size, schedule = self._stages.tableau, len(self.states), self.schedule
+        tableau, schedule = self._stages.tableau, self.schedule
         step = schedule.dt or _TYPICAL_STEP * (schedule.rtol / 1e-6) ** (1 / tableau.error_power)
-        each = len(tableau.rows) * (operation_count(self._coordinates.rates) + 8 * size)
-        each += size**3 + 12 * size**2 if tableau.implicit else 0
-        return (schedule.end / step + 10) * each * (1 + self.tangents)
+        return (schedule.end / step + 10) * self._each_step * (1 + self.tangents)
 
     def remedy(self) -> str:
         if self.schedule.dt is not None:
@@ -127,7 +136,7 @@ class OdeStepper(Stepper):
             **slopes.fields,
             **inner,
         )
-        self._kernel = Kernel(advancing(parts), layout, _width(stages.size, points))
+        self._kernel = Kernel(advancing(parts), layout, _width(stages, points))
         self.batch_size = self._kernel.batch_size
 
     def _start(self, points: Points, carried: dict[str, np.ndarray] | None) -> np.ndarray:

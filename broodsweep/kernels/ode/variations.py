@@ -33,9 +33,9 @@ from broodsweep.kernels.linear import factors_buffer
 from broodsweep.kernels.ode.control import squared_error
 from broodsweep.kernels.ode.coordinates import Coordinates
 from broodsweep.kernels.ode.rough import rough_reciprocal
-from broodsweep.kernels.ode.saltation import crossing
-from broodsweep.kernels.ode.slopes import factoring, nothing, solving
-from broodsweep.kernels.ode.stages import Stages, Step, table
+from broodsweep.kernels.ode.slopes import factoring, solving
+from broodsweep.kernels.ode.stages import Stages, Step, nothing, table
+from broodsweep.kernels.ode.switches import crossing
 from broodsweep.kernels.stepper import GROWTH_PARTS, Schedule
 from broodsweep.kernels.tangents import add_growth, growth_layout, orthonormalise, start_frame
 from broodsweep.models.dependence import dependents
@@ -62,8 +62,7 @@ def _state_terms(roots: list[Expr], state: Sequence[Expr], vector: Sequence[Expr
 class Variations:
     """Compiled functions of the kernel's record, which has `layout` as its field `tangents`:
 
-    aim(memory, t)               the next time at which a step had better end
-    note(...)                    as for `Slopes`
+    note(...)                             as for `Slopes`
     attempt(memory, step, y, following)   steps all vectors, and gives their squared error
     keep(memory, step, kept)
     """
@@ -169,8 +168,8 @@ class Variations:
     def attempt(self) -> Function:
         begin, begin_vector, slope = self._slope()
         stages, count = self._stages, self._count
-        take, error_of = stages.taking(slope), squared_error(stages)
-        stop, mean = stages.tableau.result + 1, stages.slopes.length - 1
+        take, error_of = stages.stepping(slope), squared_error(stages)
+        mean = stages.slopes.length - 1
         along, entry_sizes = self._along_simplices(), self._entry_sizes()
         cross = crossing(self._code, self._form, self._coordinates)
         states = self._code.formula(self._coordinates.states, self._coordinates.variables)
@@ -183,7 +182,7 @@ class Variations:
             for i in range(count):
                 v = record.vectors[i]
                 begin_vector(memory, step, y, v)
-                take(record, step, v, 0, stop)
+                take(record, step, v, False)
                 moved = cross(step, y, following, fma(step.h, record.slopes[mean], v))
                 record.trials[i] = along(constants, x, moved)
                 record.stretches[i] = stretch = orthonormalise(record.trials, i, record.spares)
