@@ -22,7 +22,7 @@ from broodsweep.kernels.vector_math import log
 STRETCHES, MIDDLE = 6, 3
 _NOTHING = 1e-290
 _ROUNDING = 1e-13  # of the largest state: what cancellation can leave of a zero
-_LEAST_SWING = 1e-6  # of a state's size. Smaller ones are not magnified further
+LEAST_SWING = 1e-6  # of a state's size. Smaller ones are not magnified further
 _SLOWEST_FALL = 0.01  # in one stretch, in natural logarithms
 _FALL_TO_COME = 20.0  # if the fall went on slowing as it does
 
@@ -45,8 +45,10 @@ def envelope_layout(size: int) -> Layout:
         weight=each,  # one over the scale, or 0 for a dying state
         swing=(),  # the largest range, relative to the scale
         middle_swing=(),
+        late_swing=(),  # the largest after the middle
         middle_range=each,
         widening=(),  # the most that a range has grown since the middle, as a ratio
+        ringing=bool,  # a dropped state swings through zero
         revived=bool,  # a dropped state was not dying after all
         rising=bool,  # a positive state is on its way back from below the range of doubles
     )
@@ -66,33 +68,40 @@ def _is_falling(before: Lanes, now: Lanes) -> Mask:
 
 
 @outlined
-def close_stretch(record: Memory, steadiness: Memory, ending: Mask) -> None:
-    """Take stock in the lanes of `ending`. At the middle, also centre `steadiness` on the orbit."""
+def close_stretch(record: Memory, steadiness: Memory, ending: Mask, blur: float) -> None:
+    """Take stock in the lanes of `ending`. At the middle, also centre `steadiness` on the orbit.
+
+    A swing below `blur` times its scale counts for little there, as it may be the stepper's error.
+    """
     low, high, closed = record.low, record.high, record.closed + 1.0
     size, extent = maximum(abs(low), abs(high)), high - low
     fall = log(record.last_size / size)
     falling = _is_falling(record.last_fall, fall) & (closed >= MIDDLE)
     dying = falling & ((record.falling != 0.0) | (closed == MIDDLE))
     context = largest(maximum(size, record.start))
-    noise = (low <= 0.0) & (high >= 0.0) & (size <= _ROUNDING * context)
+    through_zero = (low <= 0.0) & (high >= 0.0)
+    noise = through_zero & (size <= _ROUNDING * context)
     scale = maximum(where(noise, context, size) + record.floor, 1e10 * _NOTHING)
     weight = where(dying, 0.0, 1.0 / scale)
-    swing, seen = largest(extent * weight), fma(scale, _LEAST_SWING, extent)
+    swing, seen = largest(extent * weight), fma(size, LEAST_SWING, extent) + _NOTHING
     if any_of(ending & (closed > MIDDLE)):
         hidden = (size < _NOTHING) & (record.depth > record.last_depth)
         record.rising = record.rising | (ending & (closed > MIDDLE) & some(hidden))
         lively = (record.dropped != 0.0) & ~dying & (size * weight > 0.5)
         record.revived = where(ending, some(lively), record.revived)
+        record.late_swing = where(ending, maximum(swing, record.late_swing), record.late_swing)
         record.widening = where(ending, largest(seen / record.middle_range), record.widening)
         absent = (maximum(size, record.start) < _NOTHING) & ~(abs(record.depth) < math.inf)
         record.absent = where(ending, absent, record.absent)
     middle = ending & (closed == MIDDLE)
     if any_of(middle):
-        zoom = where(dying, 0.0, 1.0 / seen)
+        zoom = where(dying, 0.0, 1.0 / fma(scale, blur, extent))
         steadiness.zoom = where(middle, zoom, steadiness.zoom)
         steadiness.shift = where(middle, -0.5 * (low + high) * zoom, steadiness.shift)
         record.dropped = where(middle, dying, record.dropped)
+        record.ringing = where(middle, some(dying & through_zero), record.ringing)
         record.middle_swing = where(middle, swing, record.middle_swing)
+        record.late_swing = where(middle, 0.0, record.late_swing)
         record.middle_range = where(middle, seen, record.middle_range)
     record.closed = where(ending, closed, record.closed)
     record.last_size = where(ending, size, record.last_size)

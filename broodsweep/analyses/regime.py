@@ -16,11 +16,12 @@ from broodsweep.errors import BroodsweepError
 from broodsweep.kernels.batch import Batch
 from broodsweep.kernels.stepper import Run, Status, Stepper
 from broodsweep.kernels.tangents import exponent_count
-from broodsweep.models.expression import TIME, Expr, apply, nodes, number, symbol
+from broodsweep.models.expression import COMPARISONS, TIME, Expr, apply, nodes, number, symbol
 from broodsweep.models.form import Form
 
 _LONGEST_PERIOD = 100_000
 _LAGGED = ("delay", "integral")
+_JUMPING = ("mod", "floor", "sign", "tan", "atan2", *COMPARISONS)
 
 
 def _parts(form: Form) -> list[Expr]:
@@ -29,6 +30,12 @@ def _parts(form: Form) -> list[Expr]:
 
 def _is_forced(form: Form) -> bool:
     return TIME in nodes(form.equations.values())
+
+
+def _can_have_tori(form: Form) -> bool:
+    """A continuous map of an interval has none, though its longest cycles can pass for them."""
+    jumps = any(node.op in _JUMPING for node in nodes(form.equations.values()))
+    return exponent_count(form) != 1 or bool(form.angles) or jumps or _is_forced(form)
 
 
 def _compared(context: Context) -> dict[Expr, float]:
@@ -76,7 +83,7 @@ class Regime(OrbitAnalysis):
 
     def probe(self, context: Context, stepper: Stepper) -> Probe:
         form, schedule, longest = context.form, context.schedule, int(self.max_period)
-        compared, forced = _compared(context), _is_forced(form)
+        compared, forced, has_tori = _compared(context), _is_forced(form), _can_have_tori(form)
         positive = set(map(symbol, form.positive))
         logs = [apply("log", x) if x in positive else number(math.nan) for x in compared]
         watch, depths = stepper.watch(list(compared)), stepper.watch(logs)
@@ -93,9 +100,9 @@ class Regime(OrbitAnalysis):
             diverged = run.status == Status.DIVERGED
             absent = (record["envelope"]["absent"][: len(form.states)] != 0) & ~diverged
             if form.is_flow:
-                verdict, period = flow_regime(record, run, absent, schedule, neutral)
+                verdict, period = flow_regime(record, run, absent, schedule, forced, neutral)
             else:
-                verdict, period = map_regime(record, run, absent)
+                verdict, period = map_regime(record, run, absent, forced, has_tori)
             return {
                 "regime": np.where(diverged, np.int8(Verdict.DIVERGED), verdict),
                 "period": np.where(diverged, np.nan, period),

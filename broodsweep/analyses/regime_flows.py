@@ -31,6 +31,7 @@ from broodsweep.kernels.lanes import (
     clip,
     compiled,
     dot,
+    in_lanes,
     largest,
     maximum,
     minimum,
@@ -54,12 +55,27 @@ def _tolerance(schedule: Schedule) -> float:
     return min(max(100 * schedule.rtol, 1e-7), 1e-2)
 
 
-def _closing(watch: Function, depths: Function) -> Function:
+def _velocity(watch: Function) -> Function:
     @compiled
-    def lay_plane(memory: Memory, segment: Any, theta: Lanes, value: Lanes, here: Mask) -> None:
-        other = where(theta < 0.5, theta + _NUDGE, theta - _NUDGE)
-        zoom = memory.steadiness.zoom
-        normal = (watch(segment, other) - value) * zoom * zoom * (other - theta)
+    def velocity(segment: Any, theta: Lanes, value: Lanes) -> Lanes:
+        nudge = where(theta < 0.5, _NUDGE, -_NUDGE)
+        return (watch(segment, theta + nudge) - value) * (1.0 / (nudge * segment.h))
+
+    return velocity
+
+
+def _closing(watch: Function, depths: Function) -> Function:
+    velocity = _velocity(watch)
+
+    @compiled
+    def lay_plane(memory: Memory, segment: Any, here: Mask) -> None:
+        # Halfway through a step: at its ends the orbit may have a corner.
+        theta = in_lanes(0.5)
+        value = watch(segment, theta)
+        memory.laid = where(here, segment.t + 0.5 * segment.h, memory.laid)
+        heading, zoom = velocity(segment, theta, value), memory.steadiness.zoom
+        normal = heading * zoom * zoom
+        memory.speed = where(here, dot(heading, normal), memory.speed)
         memory.anchor = where(here, value, memory.anchor)
         memory.normal = where(here, normal, memory.normal)
         memory.weight = where(here, memory.envelope.weight, memory.weight)
@@ -77,16 +93,16 @@ def _closing(watch: Function, depths: Function) -> Function:
             theta = clip((boundary - segment.t) / segment.h, 0.0, 1.0)
             value = watch(segment, theta)
             envelope.depth = depths(segment, theta)
-            close_stretch(envelope, memory.steadiness, ending)
+            close_stretch(envelope, memory.steadiness, ending, 10 * memory.tolerance)
             envelope.low = where(ending, minimum(value, last), envelope.low)
             envelope.high = where(ending, maximum(value, last), envelope.high)
-            lay_plane(memory, segment, theta, value, ending & (envelope.closed == MIDDLE))
+            lay_plane(memory, segment, ending & (envelope.closed == MIDDLE))
 
     return close_stretches
 
 
 @compiled
-def _note_crossing(memory: Memory, value: Lanes, time: Lanes, crossed: Mask) -> None:
+def _note_crossing(memory: Memory, value: Lanes, speed: Lanes, time: Lanes, crossed: Mask) -> None:
     distance = largest(abs(value - memory.anchor) * memory.weight)
     memory.crossings += where(crossed, 1.0, 0.0)
     hit = crossed & (distance <= memory.tolerance)
@@ -99,10 +115,14 @@ def _note_crossing(memory: Memory, value: Lanes, time: Lanes, crossed: Mask) -> 
     memory.returns += where(first | again, 1.0, 0.0)
     memory.last = where(first | again, time, memory.last)
     memory.worst = where(first | again, maximum(distance, memory.worst), memory.worst)
+    slowing = where(first | again, abs(speed / memory.speed - 1.0), 0.0)
+    memory.slowing = maximum(slowing, memory.slowing)
     memory.closest = where(crossed & searching, minimum(distance, memory.closest), memory.closest)
 
 
 def _crossing(watch: Function) -> Function:
+    velocity = _velocity(watch)
+
     @compiled
     def find_crossing(memory: Memory, segment: Any, samples: Lanes, active: Mask) -> None:
         rows, side = _on_stack(samples), memory.side
@@ -121,8 +141,8 @@ def _crossing(watch: Function) -> Function:
                 old, at_old, new = new, at_new, where(at_new == at_old, new, guess)
                 value = watch(segment, new)
                 at_new = dot(value - memory.anchor, memory.normal)
-            since = segment.t - (memory.transient + 0.5 * memory.duration)
-            _note_crossing(memory, value, since + new * segment.h, crossed)
+            speed = dot(velocity(segment, new, value), memory.normal)
+            _note_crossing(memory, value, speed, segment.t - memory.laid + new * segment.h, crossed)
 
     return find_crossing
 
@@ -172,7 +192,10 @@ def flow_observer(
         opened=bool,
         envelope=envelope_layout(len(floors)),
         steadiness=steadiness_layout(len(floors)),
+        laid=(),  # the time of the anchor
         side=(),  # of the plane, at the end of the last segment
+        speed=(),  # through the plane, at the anchor
+        slowing=(),  # the most that it has changed at a return, as a share
         crossings=(),
         period=(),  # the time of the first return
         miss=(),  # and its distance
@@ -187,12 +210,13 @@ def flow_observer(
 
 
 def flow_regime(
-    record: Batch, run: Run, absent: np.ndarray, schedule: Schedule, neutral: int
+    record: Batch, run: Run, absent: np.ndarray, schedule: Schedule, forced: bool, neutral: int
 ) -> tuple[np.ndarray, np.ndarray]:
     """The verdict and the period. A torus has `neutral` zero exponents among the flow's own."""
     assert run.growth is not None
     envelope, growth, tolerance = record["envelope"], Growth(run.growth[:, 0]), _tolerance(schedule)
     settled = (envelope["closed"] == STRETCHES) & ~envelope["rising"]
+    settled &= ~growth.is_leaving(envelope["widening"])
     # Growth toward a state that stays zero says nothing about the orbit.
     confined, swing = absent.any(axis=0), envelope["swing"]
     contracts, not_leaving = growth.contracts | confined, (growth.late < 1) | confined
@@ -200,12 +224,17 @@ def flow_regime(
     at_rest = contracts & (shrunk | (swing <= tolerance))
     at_rest |= (swing <= tolerance / 10) & not_leaving
     at_rest |= (swing + envelope["middle_swing"] == 0) & (envelope["widening"] <= 1)
+    if forced:  # the last stretch may be a lull between pulses
+        at_rest &= envelope["late_swing"] <= _CLOSING_IN
 
     returns, last, gap = record["returns"], record["last"], record["gap"]
-    to_the_end = last + 1.02 * record["period"] > schedule.duration / 2
+    to_the_end = last + 1.02 * record["period"] > schedule.end - record["laid"]
     attracted = to_the_end & (record["worst"] <= _SEPARATION * gap)
+    # Seen without its ringing state, a spiral passes through the same places ever more slowly.
+    attracted &= ~envelope["ringing"] | (record["slowing"] <= _SEPARATION)
     # A cycle that does not attract drifts away at the pace of the stepper's error.
-    closed = record["miss"] <= 0.3 * tolerance * gap
+    drift = np.minimum(0.3 * tolerance, _SEPARATION * record["period"] / (schedule.duration / 2))
+    closed = (record["miss"] <= drift * gap) & ~envelope["ringing"] & (not forced)
     periodic = (returns >= 2) & (attracted | closed) & ~envelope["revived"] & ~at_rest & settled
 
     closest = record["closest"] / envelope["middle_swing"]
@@ -218,7 +247,7 @@ def flow_regime(
         {
             Verdict.FIXED_POINT: at_rest & settled,
             Verdict.PERIODIC: periodic,
-            Verdict.CHAOTIC: growth.is_chaotic(envelope["widening"]) & settled & ~confined,
+            Verdict.CHAOTIC: growth.is_chaotic & settled & ~confined,
             Verdict.QUASIPERIODIC: torus & settled,
         }
     )

@@ -6,7 +6,13 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from broodsweep.analyses.birkhoff import add_moments, squared_distance, steadiness_layout
-from broodsweep.analyses.envelope import MIDDLE, STRETCHES, close_stretch, envelope_layout
+from broodsweep.analyses.envelope import (
+    LEAST_SWING,
+    MIDDLE,
+    STRETCHES,
+    close_stretch,
+    envelope_layout,
+)
 from broodsweep.analyses.verdicts import (
     SHRUNK,
     Growth,
@@ -48,20 +54,20 @@ class _Timing(NamedTuple):
     begins: int
     length: int
     spacing: int
-    anchors: int  # how many successive states must all return
+    anchors: int  # how many successive states must all return, if the stretch has as many
     lags: int
     steady_from: int
 
 
 def _timing(duration: int, max_period: int, forced: bool) -> _Timing:
-    # Under forcing, one state's return does not imply that of the next.
-    lags = min(max_period, duration // 4 if forced else duration // 2 - 1)
-    anchors = lags if forced else 1
-    length = min(max(lags + anchors, _SHORTEST_STRETCH), duration // 2)
+    # One state can return by chance if others are left out, and under forcing so can many.
+    lags = min(max_period, duration // 4 if forced else duration // 2 - 2)
+    length = min(max(2 * lags if forced else lags + 2, _SHORTEST_STRETCH), duration // 2)
+    anchors = length if forced else 2
     spacing = (duration - length) // (STRETCHES - 1)
     if spacing >= 8 * _COMMON_PERIODS:
         spacing -= spacing % _COMMON_PERIODS
-    if spacing == 0:
+    if spacing == 0 or lags < 1:
         return _Timing(duration + 1, 1, 1, 1, 0, duration + 1)
     begins = duration + 1 - length - (STRETCHES - 1) * spacing
     middle_end = begins + (MIDDLE - 1) * spacing + min(length, spacing)
@@ -81,15 +87,18 @@ def _note_first(record: Memory, limit: float, lag: int, distance: Lanes, best: L
 @compiled
 def _compare_lags(memory: Memory, length: int, is_last: bool) -> None:
     samples, weight = memory.samples, memory.envelope.weight
-    anchors = min(memory.anchors, length // 2)
+    longest = min(memory.lags, length - min(memory.anchors, max(2, length // 2)))
     best = in_lanes(math.inf)
-    for lag in range(1, min(memory.lags, length - anchors) + 1):
+    for lag in range(1, longest + 1):
         distance = largest(abs(samples[lag] - samples[0]) * weight)
-        for i in range(1, anchors):
-            distance = maximum(distance, largest(abs(samples[i + lag] - samples[i]) * weight))
-        if is_last and any_of((distance <= _CLOSING_IN) & (best > _MATCH)):
-            _note_first(memory.match, _MATCH, lag, distance, best)
-            _note_first(memory.approach, _CLOSING_IN, lag, distance, best)
+        near = (distance <= _CLOSING_IN) & (distance < best)
+        if any_of(near):
+            for i in range(1, min(memory.anchors, length - lag)):
+                later = largest(abs(samples[i + lag] - samples[i]) * weight)
+                distance = where(near, maximum(distance, later), distance)
+            if is_last:
+                _note_first(memory.match, _MATCH, lag, distance, best)
+                _note_first(memory.approach, _CLOSING_IN, lag, distance, best)
         best = minimum(distance, best)
     memory.middle_best, memory.best = memory.best, best
 
@@ -101,10 +110,13 @@ def _digest(memory: Memory, length: int) -> None:
     for i in range(1, length):
         low, high = minimum(low, samples[i]), maximum(high, samples[i])
     envelope.low, envelope.high = low, high
-    close_stretch(envelope, memory.steadiness, envelope.closed >= 0.0)
+    close_stretch(envelope, memory.steadiness, envelope.closed >= 0.0, LEAST_SWING)
     memory.stretches += 1
     if memory.stretches % MIDDLE == 0:
         _compare_lags(memory, length, memory.stretches == STRETCHES)
+    if memory.stretches == MIDDLE:
+        memory.late_low, memory.late_high = samples[length - 1], samples[length - 1]
+        memory.roaming = int(any_of(memory.best > _ROUNDING))
     memory.begins += memory.spacing
     memory.ends = memory.begins + min(memory.length, memory.spacing) - 1
     if memory.stretches == STRETCHES - 1:
@@ -121,9 +133,12 @@ def map_observer(
     @compiled
     def observe(memory: Memory, moment: Any) -> None:
         index = moment.index
-        if index >= memory.steady_from:
+        if memory.roaming and index >= memory.steady_from:
             amount = squared_distance(memory.steadiness, watch(moment))
             add_moments(memory.steadiness, amount, (index - memory.steady_from) * memory.pace - 1.0)
+        if forced and index >= memory.steady_from:
+            memory.late_low = minimum(watch(moment), memory.late_low)
+            memory.late_high = maximum(watch(moment), memory.late_high)
         if index >= memory.begins:
             memory.samples[index - memory.begins] = watch(moment)
             if index == memory.ends:
@@ -134,6 +149,7 @@ def map_observer(
     first = Layout(lag=(), miss=(), gap=())
     layout = Layout(
         **dict.fromkeys([*timing._fields, "ends", "stretches"], int),
+        roaming=int,  # whether any lane had not closed at the middle, and so may be on a torus
         pace=float,
         samples=Buffer((size,), timing.length),
         envelope=envelope_layout(size),
@@ -142,6 +158,8 @@ def map_observer(
         approach=first,
         best=(),  # the closest return at any lag
         middle_best=(),
+        late_low=(size,),  # over the whole second half, under forcing
+        late_high=(size,),
     )
     settings = timing._asdict() | {
         "ends": timing.begins + min(timing.length, timing.spacing) - 1,
@@ -150,14 +168,25 @@ def map_observer(
     return Observer(layout, observe, begin, from_start=True, settings=settings)
 
 
-def map_regime(record: Batch, run: Run, absent: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+def _strayed(record: Batch) -> np.ndarray:
+    """Whether the orbit has been where it was not in the last stretch, as after a rare pulse."""
+    envelope = record["envelope"]
+    beyond = np.maximum(
+        envelope["low"] - record["late_low"], record["late_high"] - envelope["high"]
+    )
+    return (beyond * envelope["weight"]).max(axis=0) > _CLOSING_IN
+
+
+def map_regime(
+    record: Batch, run: Run, absent: np.ndarray, forced: bool, has_tori: bool
+) -> tuple[np.ndarray, np.ndarray]:
     """The verdict and the period. The states in `absent` have been zero all along."""
     assert isinstance(run, MapRun) and run.growth is not None and run.spans is not None
     envelope, match, approach = record["envelope"], record["match"], record["approach"]
-    best, middle_best, settled = record["best"], record["middle_best"], ~envelope["rising"]
+    best, middle_best = record["best"], record["middle_best"]
     period, miss, parts = match["lag"], match["miss"], run.growth[:, 0]
     matched = (period > 0) & (miss <= _SEPARATION * match["gap"] + _ROUNDING)
-    matched &= settled & ((best <= np.maximum(middle_best, _ROUNDING)) | (parts[3] <= 0))
+    matched &= (best <= np.maximum(middle_best, _ROUNDING)) | (parts[3] <= 0)
 
     # Growth toward a state that stays zero says nothing about the orbit.
     confined = np.flatnonzero(absent.any(axis=0) & ~matched & (parts[3] > -1))
@@ -165,21 +194,25 @@ def map_regime(record: Batch, run: Run, absent: np.ndarray) -> tuple[np.ndarray,
         parts = parts.copy()
         parts[:, confined] = run.growth_without(confined, absent[:, confined])[:, 0]
     growth, lag = Growth(parts), approach["lag"]
+    settled = ~envelope["rising"] & ~growth.is_leaving(envelope["widening"])
 
     # No lag can match better than a transient that decays at this rate allows.
     rate = np.minimum(-growth.late / sum(run.spans[2:, 0]), 1.0)
     only_transient = best >= SHRUNK * rate * approach["miss"]
     approached = (lag > 0) & (best <= SHRUNK * middle_best) & growth.contracts & only_transient
-    approached &= settled & (approach["miss"] <= SHRUNK * rate * approach["gap"])
-    period = np.where(matched, period, np.where(approached, lag, np.nan))
-    widening = np.maximum(envelope["widening"], best / middle_best)
-    steady = is_steady(record, best / envelope["swing"])
+    approached &= approach["miss"] <= SHRUNK * rate * approach["gap"]
+    repeats = settled & (matched | approached)
+    if forced:
+        repeats &= ~_strayed(record)
+    period = np.where(repeats, np.where(matched, period, lag), np.nan)
+    settled &= ~growth.is_leaving(best / middle_best)
+    torus = is_steady(record, best / envelope["swing"]) & (middle_best > _ROUNDING) & has_tori
     verdict = first_that_holds(
         {
             Verdict.FIXED_POINT: period == 1,
             Verdict.PERIODIC: period > 1,
-            Verdict.CHAOTIC: growth.is_chaotic(widening) & settled,
-            Verdict.QUASIPERIODIC: steady & growth.is_neutral & settled,
+            Verdict.CHAOTIC: growth.is_chaotic & settled,
+            Verdict.QUASIPERIODIC: torus & growth.is_neutral & ~growth.shrinks_evenly & settled,
         }
     )
     return verdict, period

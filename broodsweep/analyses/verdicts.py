@@ -11,6 +11,7 @@ from broodsweep.kernels.batch import Batch
 # Growth is the natural logarithm of a tangent vector's stretching.
 _CHAOS_IN_EACH_PART, _CHAOS_IN_ALL = 1.0, 10.0
 BOUNDED_GROWTH = 6.0  # what the shape of a smooth attractor can account for
+_EVEN, _ROUNDING = 0.8, 1e-10
 _STEADY = 1e-5
 _STEADY_AROUND_CYCLE = 0.1
 SHRUNK = 1 / 20  # over half the window: more than any approach by a power of time achieves
@@ -44,11 +45,21 @@ class Growth:
         one_way = (self.parts < 0).all(axis=0) & (sum(self.parts) < -BOUNDED_GROWTH / 2)
         return (abs(self.late) <= BOUNDED_GROWTH) & ~one_way
 
-    def is_chaotic(self, widening: np.ndarray) -> np.ndarray:
-        """An orbit that is `widening` as fast as its tangent grows is only leaving something."""
+    @property
+    def shrinks_evenly(self) -> np.ndarray:
+        """As on a spiral, however slow. On a torus it would waver."""
+        least = self.parts.max(axis=0)
+        return (least < -_ROUNDING) & (least < _EVEN * self.parts.min(axis=0))
+
+    def is_leaving(self, widening: np.ndarray) -> np.ndarray:
+        """Whether some state's range is `widening` about as fast as the tangent grows."""
+        return (self.late > 2) & (np.log(widening) >= self.late / 2)
+
+    @property
+    def is_chaotic(self) -> np.ndarray:
         total, last = self.parts[1] + self.late, self.parts[3]
         lasting = (self.parts[1:] >= _CHAOS_IN_EACH_PART).all(axis=0) & (last >= total / 12)
-        return lasting & (total >= _CHAOS_IN_ALL) & (np.log(widening) < self.late / 2)
+        return lasting & (total >= _CHAOS_IN_ALL)
 
 
 def is_steady(record: Batch, closest: np.ndarray, leniency: float = 1.0) -> np.ndarray:
