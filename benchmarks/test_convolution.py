@@ -5,6 +5,7 @@ import functools
 import numpy as np
 import pytest
 import scipy.fft
+import threadpoolctl
 from scipy.linalg import blas
 
 import broodsweep as bs
@@ -12,7 +13,7 @@ import broodsweep as bs
 # Wide bells have no zeros for us to skip, and no subnormals to slow numpy down.
 WIDTH = 0.2
 # By the number of nodes: the values of gamma, and the steps. Longer runs would underflow.
-SIZES = {64: (128, 2000), 256: (16, 2000), 1024: (8, 400)}
+SIZES = {64: (128, 2000), 256: (64, 2000), 1024: (16, 400)}
 
 
 def matrix_of(gamma, x):
@@ -92,13 +93,11 @@ def test_takasu2003(case, nodes):
             **targets,
         )
 
-    if not (threadpoolctl := case.module("threadpoolctl")):
-        return
-    # On one core, the threads of BLAS would spend their time waiting for each other.
-    with threadpoolctl.threadpool_limits(1):
-        fastest = min(
-            (by_gemv, by_gemm, by_symv),
-            key=lambda way: case.best_time(lambda: in_numpy(way, gammas[:1], nodes, steps // 2)),
-        )
+    def trial(convolver):
+        with threadpoolctl.threadpool_limits(1):  # as in the race
+            return case.best_time(lambda: in_numpy(convolver, gammas[:1], nodes, steps // 2))
+
+    if case.with_peers:
+        fastest = min((by_gemv, by_gemm, by_symv), key=trial)
         race("numpy with its fastest BLAS routine", fastest, **targets(4, 6))
         race("scipy's FFT convolution", by_fft)

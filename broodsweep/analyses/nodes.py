@@ -11,6 +11,7 @@ import numpy as np
 
 from broodsweep.analyses.base import Context, OrbitAnalysis, Probe, Results
 from broodsweep.analyses.outputs import Dimension, Output
+from broodsweep.errors import BroodsweepError
 from broodsweep.kernels.batch import Batch
 from broodsweep.kernels.fields.grid import Grid
 from broodsweep.kernels.fields.stepper import FieldStepper, Moment
@@ -21,6 +22,8 @@ from broodsweep.kernels.lanes import Buffer, Layout, Mask, Memory, compiled, unr
 from broodsweep.kernels.loops import on_stack
 from broodsweep.kernels.memory import Record
 from broodsweep.kernels.stepper import Observer, Run, Stepper
+
+_MOST_VALUES = 10**8
 
 
 @dataclass(frozen=True)
@@ -83,6 +86,12 @@ def over_nodes(
         return probe, outputs
     sees_field, layout = any(stepper.watched_fields[earlier:]), probe.observer.layout
     lanes = tiling.width * (tiling.blocks if sees_field else 1)
+    if sees_field and (values := layout.total_rows * form.nodes) > _MOST_VALUES:
+        raise BroodsweepError(
+            f"{type(analysis).__name__} would hold {values:.3g} values of each point, at "
+            f"{form.nodes:,} nodes, and the limit is {_MOST_VALUES:,}. Raise `every`, lower "
+            "`samples`, or measure scalars apart from fields."
+        )
     x = Dimension("x", Grid(form.domain, form.nodes).x, "position in the domain")
     along_x = {
         key: replace(output, dims=(*output.dims, x))

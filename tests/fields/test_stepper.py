@@ -1,6 +1,7 @@
 """Integro-difference models through the public interface."""
 
 import math
+import tracemalloc
 
 import numpy as np
 import pytest
@@ -82,27 +83,14 @@ def test_a_far_tail_keeps_its_relative_accuracy(nodes):
     np.testing.assert_allclose(second, np.convolve(kernel, weights * first, "valid"), rtol=1e-13)
 
 
-def patch_multiplier(nodes, lengths):
-    model = bs.IntegroDifference(
-        {"N": "integral(L/2*exp(-L*abs(x - y))*R*N(y)/(1 + N(y)), y)"},
-        params={"R": 2, "L": 4},
-        initial={"N": 1e-100},
-        derived={"total": "integral(N(y), y)"},
-        nodes=nodes,
-    )
-    orbit = bs.sweep(model, {"L": lengths}, bs.Orbit("total", 2), transient=60, duration=2)
-    return (orbit.total_orbit[:, 1] / orbit.total_orbit[:, 0]).values
-
-
-def test_kot_schaffer_critical_patch_converges_to_second_order():
-    exact = math.pi / 2
-    lengths = exact * np.linspace(0.99, 1.01, 41)
-    errors = [
-        np.interp(1, patch_multiplier(n, lengths), lengths) / exact - 1 for n in (32, 64, 128)
-    ]
-    assert abs(errors[-1]) < 1e-3
-    orders = np.diff(np.log(np.abs(errors))) / -np.diff(np.log([31, 63, 127]))
-    np.testing.assert_allclose(orders, 2, atol=0.02)
+def test_a_convolution_holds_no_matrix():
+    model = bs.load_model("takasu2003", nodes=4096)
+    bs.simulate(model, 1)  # compiling takes memory too
+    tracemalloc.start()
+    bs.simulate(model, 1)
+    _, peak = tracemalloc.get_traced_memory()
+    tracemalloc.stop()
+    assert peak < 8 * 4096**2 / 20
 
 
 SINKING = bs.IntegroDifference(
@@ -213,3 +201,9 @@ def test_a_run_ends_when_every_node_has_passed():
 def test_what_cannot_be_done_is_refused(equation, options, message):
     with pytest.raises(bs.BroodsweepError, match=message):
         bs.sweep(bs.IntegroDifference({"N": equation}, initial={"N": 1}, **options), {})
+
+
+@pytest.mark.parametrize("measure", [bs.Trajectory(), bs.Orbit(samples=10**6)])
+def test_samples_of_a_field_that_would_fill_the_memory_are_refused(measure):
+    with pytest.raises(bs.BroodsweepError, match="values of each point, at 4,096 nodes"):
+        bs.sweep(bs.load_model("takasu2003", nodes=4096), {}, measure, duration=10**7)

@@ -3,6 +3,7 @@
 A *block* is one register of nodes, and a *tile* is `rows` by `columns` blocks.
 """
 
+import functools
 import itertools
 from dataclasses import dataclass
 
@@ -27,6 +28,7 @@ class Tiling:
     columns: int
 
     @classmethod
+    @functools.cache
     def best(cls, nodes: int) -> "Tiling":
         """The cheapest of those whose sums and source values fit the registers, with two spare."""
         sides = range(1, cpu().registers // 2 + 1)

@@ -20,6 +20,7 @@ from broodsweep.kernels.fields.tiling import Tiling
 from broodsweep.kernels.formulas import emit
 from broodsweep.kernels.lanes import Buffer, Layout, Memory, in_lanes
 from broodsweep.kernels.values import INTEGER, Value, as_value, emitter
+from broodsweep.models.dependence import dependents
 from broodsweep.models.expression import TIME, Expr, nodes
 from broodsweep.models.separation import LAG, PRODUCTS, is_integral
 
@@ -59,8 +60,7 @@ class Workspace:
 
     def changing(self, roots: Iterable[Expr]) -> set[Expr]:
         """Those of the formulas' nodes that change from step to step, or know of the lanes."""
-        causes = {TIME, WEIGHT, *self.states}
-        return _marked(roots, lambda node: node in causes or None)
+        return dependents(roots, [TIME, WEIGHT, *self.states])
 
     def varying(self, roots: Iterable[Expr]) -> set[Expr]:
         """Those that differ from node to node."""
