@@ -14,7 +14,7 @@ from broodsweep.analyses.brackets import Locator, brackets_in
 from broodsweep.analyses.branches import Follower, Steps
 from broodsweep.analyses.crossings import Crossings, Kind, classified, distinct
 from broodsweep.analyses.outputs import Dimension, Output
-from broodsweep.analyses.roots import RootFinder
+from broodsweep.analyses.roots import root_finder
 from broodsweep.analyses.settings import checked_number, plain
 from broodsweep.analyses.starts import Start, StartOption, checked_starts, steady_system
 from broodsweep.analyses.validity import conditions
@@ -23,7 +23,6 @@ from broodsweep.kernels.normal_form import normal_form_kernel
 from broodsweep.kernels.points import Points
 from broodsweep.kernels.running import Kernel, Pace
 from broodsweep.kernels.spectra import Spectrum
-from broodsweep.kernels.steady import SteadySystem
 from broodsweep.models.expression import Expr, depends_on, symbol
 
 _MOST_CROSSINGS = 1000
@@ -84,7 +83,7 @@ class _BifurcationSolver:
         system, x = self._system, crossings.position[:-1]
         x = np.clip(x, system.lowest[:, None], system.highest[:, None])
         coefficients = np.full(len(crossings.point), np.nan)
-        pairs = np.isin(crossings.kind, [Kind.NEIMARK_SACKER, Kind.HOPF]) & crossings.smooth
+        pairs = crossings.has_normal_form
         if pairs.any() and system.form.kind != "dde":
             at = self.follower.at(points[crossings.point[pairs]], crossings.position[-1, pairs])
             batch = self._normal_form.batch(at.count)
@@ -160,8 +159,8 @@ class Bifurcations(PointAnalysis):
             raise BroodsweepError(f"Bifurcations: max_crossings is at most {_MOST_CROSSINGS}.")
         return room
 
-    def _spectrum(self, system: SteadySystem) -> Spectrum:
-        return Spectrum(system, delay_roots=2 * self._room() + 8)
+    def _delay_roots(self) -> int:
+        return 2 * self._room() + 8
 
     def moves(self, context: Context) -> tuple[str, ...]:
         return (self._parameter(context),)
@@ -215,14 +214,13 @@ class Bifurcations(PointAnalysis):
         return sentences
 
     def operations(self, context: Context) -> float:
-        system, starts = SteadySystem(context.form), checked_starts(context, self.start, self)
-        step = 4 * system.operations + self._spectrum(system).operations
+        system, starts = steady_system(context, self), checked_starts(context, self.start, self)
+        step = 4 * system.operations + Spectrum(system, self._delay_roots()).operations
         return len(starts) * _TYPICAL_STEPS * step
 
     def solver(self, context: Context) -> Solver:
-        system, along = SteadySystem(context.form), self._parameter(context)
-        spectrum, moved = self._spectrum(system), [symbol(along)]
-        follower = Follower(RootFinder(system, spectrum), spectrum, along, *self._interval(context))
+        finder, along = root_finder(context.model, self._delay_roots()), self._parameter(context)
+        follower, moved = Follower(finder, along, *self._interval(context)), [symbol(along)]
         tests = [t for t in conditions(context.form, context.initial, ()) if depends_on(t, moved)]
         starts = checked_starts(context, self.start, self)
         return _BifurcationSolver(follower, starts, tests, self.outputs(context), self._room())

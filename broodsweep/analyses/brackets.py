@@ -9,10 +9,11 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from broodsweep.analyses.branch_points import interpolated
 from broodsweep.analyses.branches import Columns, Follower, Steps
-from broodsweep.kernels.eigenvalues import growth
 from broodsweep.kernels.points import Points
 from broodsweep.kernels.running import Pace
+from broodsweep.kernels.stability import growth
 from broodsweep.kernels.stepping import Station
 
 TURN = -1  # as a `mode`: the parameter turned back, though no eigenvalue crossed
@@ -33,6 +34,10 @@ class Located(Brackets):
     share: np.ndarray  # of the way from the first end to the second
     smooth: np.ndarray  # the growth has a slope there
     sure: np.ndarray
+
+    def position(self, size: int) -> np.ndarray:
+        first, second = (Station.of(end, size).position for end in self.ends)
+        return first + self.share * (second - first)
 
 
 @dataclass
@@ -75,6 +80,11 @@ class Locator:
         grown = growth(end.real[own], end.imaginary[own], self._is_flow) - brackets.level
         return np.where(brackets.mode == TURN, end.tangent[-1], grown)
 
+    def _is_real(self, brackets: Brackets) -> np.ndarray:
+        """At each end."""
+        own = brackets.mode, np.arange(len(brackets.mode))
+        return np.array([Station.of(end, self._size).imaginary[own] == 0 for end in brackets.ends])
+
     def _begin(self, brackets: Brackets) -> _Progress:
         """Measure length along each step's chord, and scale the tangents to that."""
         first, second = (Station.of(end, self._size) for end in brackets.ends)
@@ -92,14 +102,52 @@ class Locator:
         )
 
     def locate(self, brackets: Brackets) -> Located:
-        progress, finished = self._begin(brackets), []
+        progress = self._begin(brackets)
+        first, second = (Station.of(end, self._size) for end in brackets.ends)
+        branching = self._is_real(brackets).all(axis=0) & (brackets.mode != TURN)
+        branching &= (first.tangent[-1] * second.tangent[-1] > 0) & (brackets.level == 0)
+        branching &= self._is_flow | (first.real[brackets.mode, np.arange(len(branching))] > 0)
+        places = np.flatnonzero(branching)
+        wide, normal = brackets[places], progress.normal[:, places]
+        found = self._narrowed(brackets, progress)
+        if len(places):
+            self._mend_branch_points(found, places, wide, normal)
+        return found
+
+    def _mend_branch_points(
+        self, found: Located, places: np.ndarray, wide: Brackets, normal: np.ndarray
+    ) -> None:
+        """Replace what rounding has spoilt at the `places`, whose first brackets were `wide`."""
+
+        def correct(chosen: np.ndarray, trial: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+            own, plane = wide[chosen], normal[:, chosen]
+            packed = self._follower.corrected(self._points, own, trial, plane, self._pace)
+            return Station.of(packed, self._size).position, self._value(own, packed)
+
+        first, second = (Station.of(end, self._size) for end in wide.ends)
+        rough = found[places].position(self._size)
+        share = _dot(normal, rough - first.position) / _dot(
+            normal, second.position - first.position
+        )
+        tangent = first.tangent + share * (second.tangent - first.tangent)
+        position, error = interpolated(correct, rough, tangent, wide.weights)
+        spoilt = (abs(position - rough) * wide.weights).max(axis=0) > error
+        for end in found.ends:
+            station = Station.of(end, self._size)
+            station.position[:, places] = np.where(spoilt, position, rough)
+            station.tangent[:, places] = tangent
+        found.sure[places] |= error < np.inf
+
+    def _narrowed(self, brackets: Brackets, progress: _Progress) -> Located:
+        finished, places, order = [], np.arange(len(brackets.mode)), []
         for count in range(_ROUNDS):
             before, after = (self._value(brackets, end) for end in brackets.ends)
             first, second = (Station.of(end, self._size) for end in brackets.ends)
             width = _dot(progress.normal, second.position - first.position)
             share = np.clip(before / (before - after), 0, 1)
             steepening = abs(after - before) / (width * progress.first_slope)
-            smooth = (steepening < 16) & (steepening > 1 / 16)
+            # Where a pair becomes real, its growth has a corner with an infinite slope.
+            smooth = (steepening < 16) & (steepening > 1 / 16) & np.equal(*self._is_real(brackets))
             # The trend was checked over the whole step, which bounds the growth's curvature.
             error = np.where(smooth, share * (1 - share) * width**2 / progress.first_width, width)
             done = ~(error > progress.tolerance) | (progress.failures >= _FAILURES)
@@ -107,17 +155,18 @@ class Locator:
             if done.any():
                 ended = {"share": share[done], "smooth": smooth[done], "sure": error[done] < 1e-6}
                 finished.append(Located(**vars(brackets[done]), **ended))
+                order.append(places[done])
                 if done.all():
                     break
                 left = np.flatnonzero(~done)
-                brackets, progress = brackets[left], progress[left]
+                brackets, progress, places = brackets[left], progress[left], places[left]
                 before, share, width, error = before[left], share[left], width[left], error[left]
             middle = 0.5 - 0.07 * progress.failures
             push = np.maximum(progress.boldness * error, 0.1 * progress.tolerance) / width
             self._try(
                 brackets, progress, share + np.clip(middle - share, -push, push), width, before
             )
-        return Located.joined(finished)
+        return Located.joined(finished)[np.argsort(np.concatenate(order))]
 
     def _try(
         self,

@@ -6,14 +6,14 @@ from typing import Self
 
 import numpy as np
 
-from broodsweep.analyses.roots import RootFinder, typical_sizes
+from broodsweep.analyses.newton_runs import typical_sizes
+from broodsweep.analyses.roots import RootFinder
 from broodsweep.analyses.starts import Origin, Start
 from broodsweep.kernels.batch import Batch
 from broodsweep.kernels.continuation import continuation_kernel
 from broodsweep.kernels.points import Points
 from broodsweep.kernels.running import Pace
-from broodsweep.kernels.spectra import Spectrum, lanes_of
-from broodsweep.kernels.stepping import Ending
+from broodsweep.kernels.stepping import Ending, Station
 from broodsweep.models.expression import symbol
 
 # Where branches are looked for, as shares of the interval. They avoid round numbers, at which
@@ -23,6 +23,13 @@ _SHARES = np.array([8, 0, 16, 4, 12, 2, 6, 10, 14, 1, 3, 5, 7, 9, 11, 13, 15]) /
 _SHARES[(_SHARES > 0) & (_SHARES < 1)] += _NUDGE
 _PERSISTENT_SEEDS = 3
 _STEPS, _STEPS_PER_DECADE = 3000, 100
+
+
+def _lanes_of(batch: Batch, name: str, places: np.ndarray) -> np.ndarray:
+    """`batch[name][..., places]`, without copying the rest."""
+    view = batch.view(name)
+    group, lane = np.divmod(places, view.shape[-1])
+    return np.moveaxis(view, 0, -2)[..., group, lane]
 
 
 @dataclass
@@ -66,12 +73,10 @@ class _Search:
 
 
 class Follower:
-    def __init__(
-        self, finder: RootFinder, spectrum: Spectrum, along: str, low: float, high: float
-    ) -> None:
-        self.finder, self.system, self._spectrum = finder, finder.system, spectrum
+    def __init__(self, finder: RootFinder, along: str, low: float, high: float) -> None:
+        self.finder, self.system, self._spectrum = finder, finder.system, finder.spectrum
         self.along, self.low, self.high = along, low, high
-        self._kernel = continuation_kernel(self.system, spectrum, along)
+        self._kernel = continuation_kernel(self.system, self._spectrum, along)
         self.batch_size = self._kernel.batch_size
         self._params = [symbol(name) for name in self.system.form.params]
         signed = low <= 0 <= high
@@ -157,8 +162,11 @@ class Follower:
         self._kernel.run(batch, pace)
         waiting = np.flatnonzero(batch["judging"] & batch["converged"] & ~batch["trusted"])
         if len(waiting):
-            *x, value = lanes_of(batch, "corrected", waiting)[: self.system.size + 1]
-            self._spectrum.supply(batch, waiting, self.at(points[waiting], value), np.array(x))
+            *x, value = _lanes_of(batch, "corrected", waiting)[: self.system.size + 1]
+            matrices, at = _lanes_of(batch, "matrix", waiting), self.at(points[waiting], value)
+            values = self._spectrum(matrices, at, np.array(x), pace).T
+            group, lane = np.divmod(waiting, self._kernel.width)
+            batch.view("eigenvalues")[group, ..., lane] = np.dstack([values.real, values.imag])
             batch["trusted"] = True
         return len(waiting) > 0
 
@@ -189,9 +197,14 @@ class Follower:
         busy = True
         while busy:
             busy = self._run(batch, points, search.pace)
+            if not self._spectrum.is_whole:
+                # If even the last root is unstable, others may cross unseen.
+                now = Station.of(batch["here"], size)
+                inside = self.finder.within_bounds(now.position[:-1])
+                search.lost[places] |= inside & (now.real[-1] > 0)
             if len(crossed := np.flatnonzero(batch["crossed"])):
-                ends = np.stack([lanes_of(batch, end, crossed) for end in ("earlier", "here")])
-                weights, band = (lanes_of(batch, name, crossed) for name in ("weights", "band"))
+                ends = np.stack([_lanes_of(batch, end, crossed) for end in ("earlier", "here")])
+                weights, band = (_lanes_of(batch, name, crossed) for name in ("weights", "band"))
                 branch = np.full(len(crossed), search.branch)
                 steps = Steps(places[crossed], branch, held[:, crossed], weights, band, ends)
                 search.steps.append(steps)

@@ -8,12 +8,13 @@ import numpy as np
 
 from broodsweep.analyses.brackets import TURN, Located
 from broodsweep.analyses.branches import Columns
-from broodsweep.kernels.eigenvalues import growth
 from broodsweep.kernels.points import Points
+from broodsweep.kernels.stability import growth
 from broodsweep.kernels.steady import SteadySystem
 from broodsweep.kernels.stepping import Station
 
 RESONANCE_WIDTH = 0.01  # radians
+_SINGULAR = 1e-5
 _RESONANT_ANGLES = {1: 0.0, 2: math.pi, 3: 2 * math.pi / 3, 4: math.pi / 2}
 _SAME_PARAMETER, _SAME_STATE = 1e-8, 1e-5  # in units of their scales
 
@@ -38,7 +39,7 @@ class Crossings(Columns):
     unstable: np.ndarray  # counts, below and above
     frequency: np.ndarray
     resonance: np.ndarray
-    smooth: np.ndarray
+    has_normal_form: np.ndarray
 
 
 def _unstable(found: Located, end: Station, is_flow: bool) -> np.ndarray:
@@ -65,7 +66,6 @@ def _critical_eigenvalue(found: Located, size: int, is_flow: bool) -> tuple[np.n
 
 def classified(found: Located, size: int, is_flow: bool) -> Crossings:
     first, second = (Station.of(end, size) for end in found.ends)
-    position = first.position + found.share * (second.position - first.position)
     value, is_pair = _critical_eigenvalue(found, size, is_flow)
     before, after = (end.tangent[-1] * found.weights[-1] for end in (first, second))
     turning = (before * after <= 0) | (abs(before + found.share * (after - before)) < 1e-7)
@@ -83,17 +83,19 @@ def classified(found: Located, size: int, is_flow: bool) -> Crossings:
     resonance = np.zeros(len(kind), np.int8)
     for order, resonant in _RESONANT_ANGLES.items():
         resonance[(kind == Kind.NEIMARK_SACKER) & (abs(angle - resonant) < RESONANCE_WIDTH)] = order
+    # The normal form divides by zero at 1:3, and lacks an eigenvector at 1:2.
+    singular = np.isin(resonance, [2, 3]) & (abs(angle * resonance - 2 * math.pi) < _SINGULAR)
     return Crossings(
         found.point,
         found.branch,
-        position,
+        found.position(size),
         found.weights,
         kind,
         value,
         counts,
         frequency,
         resonance,
-        found.smooth,
+        is_pair & found.smooth & ~singular,
     )
 
 

@@ -1,59 +1,29 @@
 """An equilibrium at each point, with its eigenvalues and its stability."""
 
-import enum
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from typing import ClassVar
 
 import numpy as np
 
 from broodsweep.analyses.base import Context, FlagCounts, Names, PointAnalysis, Results, Solver
+from broodsweep.analyses.newton_runs import Roots
 from broodsweep.analyses.outputs import Dimension, Output
-from broodsweep.analyses.roots import RootFinder, Roots
+from broodsweep.analyses.roots import RootFinder, root_finder
 from broodsweep.analyses.settings import checked_number
 from broodsweep.analyses.starts import Origin, Start, StartOption, checked_starts, steady_system
 from broodsweep.errors import BroodsweepError
-from broodsweep.kernels.eigenvalues import growth, neutral_band
 from broodsweep.kernels.points import Points
 from broodsweep.kernels.running import Pace
 from broodsweep.kernels.spectra import Spectrum
+from broodsweep.kernels.stability import Stability
 from broodsweep.kernels.steady import SteadySystem
 from broodsweep.models.expression import TIME, Expr, depends_on
 
 _DELAY_ROOTS, _MOST_DELAY_ROOTS = 8, 1000
-
-
-class Stability(enum.IntEnum):
-    STABLE = 0
-    UNSTABLE_REAL = 1
-    UNSTABLE_FLIP = 2
-    UNSTABLE_COMPLEX = 3
-    NEUTRAL = 4
-    INFEASIBLE = 5
-    NOT_FOUND = 6
-
-
+_Find = Callable[[Start, Points, Pace], Roots]
 # Of several roots, the first with the lowest rank is reported.
 _RANKS = np.array([0, 1, 1, 1, 1, 2, 3], np.int8)
-
-
-def _stability(roots: Roots, is_flow: bool) -> np.ndarray:
-    real, imaginary = roots.eigenvalues[0]
-    leading, radius = growth(real, imaginary, is_flow), abs(real) + abs(imaginary)
-    if is_flow:
-        radius = np.fmax.reduce(abs(roots.eigenvalues), axis=(0, 1))
-    band = neutral_band(radius, is_flow) + roots.blur
-    verdicts = np.full(len(real), Stability.UNSTABLE_REAL, np.int8)
-    for verdict, applies in [
-        (Stability.UNSTABLE_FLIP, real < 0),
-        (Stability.UNSTABLE_COMPLEX, imaginary != 0),
-        (Stability.NEUTRAL, leading <= band),
-        (Stability.STABLE, leading < -band),
-        (Stability.INFEASIBLE, ~roots.feasible),
-        (Stability.NOT_FOUND, ~roots.found | (np.isnan(leading) & roots.feasible)),
-    ]:
-        np.copyto(verdicts, np.int8(verdict), where=applies)
-    return verdicts
 
 
 @dataclass
@@ -67,32 +37,35 @@ class _EquilibriumSolver:
         self.batch_size = self.finder.batch_size
 
     def solve(self, points: Points, pace: Pace) -> Results:
-        silent, system = pace.scaled(0), self.finder.system
-        roots = self.finder.find(self.starts[0], points, silent)
-        stability, branch = _stability(roots, system.is_flow), np.zeros(points.count, np.int8)
-        rivals = [(i, start, self.finder.find) for i, start in enumerate(self.starts)][1:]
-        if self.starts[0].origin is Origin.INITIAL and self.finder.invariants.planes.any():
-            # The initial state asks for no branch, so a stable trivial root will do.
-            rivals = [(0, self.starts[0], self.finder.plain)]
-        for index, start, find in rivals:
-            if not len(places := np.flatnonzero(stability != Stability.STABLE)):
-                break
-            other = find(start, points[places], silent)
-            verdicts = _stability(other, system.is_flow)
-            better = _RANKS[verdicts] < _RANKS[stability[places]]
-            roots.adopt(places, other, better)
-            stability[places[better]], branch[places[better]] = verdicts[better], index
+        finder, first, silent = self.finder, self.starts[0], pace.scaled(0)
+        roots, branch = finder.find(first, points, silent), np.zeros(points.count, np.int8)
 
-        at = dict(zip(system.states, roots.x, strict=True))
-        values = points.evaluate(self.quantities.values(), at)
-        eigenvalues = np.empty((self.count, points.count), complex)
-        eigenvalues.real, eigenvalues.imag = np.moveaxis(roots.eigenvalues[: self.count], 1, 0)
-        if len(missing := np.flatnonzero(stability == Stability.NOT_FOUND)):
-            values[:, missing], branch[missing] = np.nan, -1
-            eigenvalues[:, missing] = complex(np.nan, np.nan)
+        def challenge(find: _Find, index: int, where: np.ndarray | bool = True) -> None:
+            if len(places := np.flatnonzero((roots.stability != Stability.STABLE) & where)):
+                other = find(self.starts[index], points[places], silent)
+                better = _RANKS[other.stability] < _RANKS[roots.stability[places]]
+                roots.adopt(places, other, better)
+                branch[places[better]] = index
+
+        for index in range(1, len(self.starts)):
+            challenge(finder.find, index)
+        if first.origin is Origin.INITIAL and (planes := finder.invariants.planes).any():
+            # The initial state asks for no branch, so a stable trivial root will do.
+            challenge(finder.plain, 0)
+            lost = (roots.x * points.evaluate(first.guess) <= 0)[planes].any(axis=0)
+            challenge(finder.approached, 0, lost | ~roots.feasible)
+
+        values = at = dict(zip(finder.system.states, roots.x, strict=True))
+        if derived := [formula for formula in self.quantities.values() if formula not in at]:
+            values = at | dict(zip(derived, points.evaluate(derived, at), strict=True))
+        results = {f"{name}_eq": values[formula] for name, formula in self.quantities.items()}
+        eigenvalues = roots.eigenvalues[: self.count]
+        if len(missing := np.flatnonzero(roots.stability == Stability.NOT_FOUND)):
+            branch[missing], eigenvalues[:, missing] = -1, complex(np.nan, np.nan)
+            for row in results.values():
+                row[missing] = np.nan
         pace.report(points.count)
-        states = {f"{name}_eq": row for name, row in zip(self.quantities, values, strict=True)}
-        return states | {"branch": branch, "eigenvalue": eigenvalues, "stability": stability}
+        return results | {"branch": branch, "eigenvalue": eigenvalues, "stability": roots.stability}
 
 
 @dataclass(frozen=True)
@@ -155,12 +128,12 @@ class Equilibrium(PointAnalysis):
         ]
 
     def operations(self, context: Context) -> float:
-        system, starts = SteadySystem(context.form), checked_starts(context, self.start, self)
+        system, starts = steady_system(context, self), checked_starts(context, self.start, self)
         spectrum = Spectrum(system, self._count(system))
         return len(starts) * (4 * system.operations + spectrum.operations)
 
     def solver(self, context: Context) -> Solver:
-        system = SteadySystem(context.form)
+        system = steady_system(context, self)
         count, starts = self._count(system), checked_starts(context, self.start, self)
-        finder = RootFinder(system, Spectrum(system, count))
+        finder = root_finder(context.model, count)
         return _EquilibriumSolver(finder, starts, self._quantities(context, system), count)

@@ -1,6 +1,7 @@
 """Where the search for an equilibrium begins: the option `start`, checked."""
 
 import enum
+import functools
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from numbers import Real
@@ -10,6 +11,7 @@ from broodsweep.analyses.base import Analysis, Context
 from broodsweep.errors import BroodsweepError, suggestion
 from broodsweep.kernels.steady import SteadySystem
 from broodsweep.models.expression import TIME, ZERO, Expr, depends_on, number, substitute, symbol
+from broodsweep.models.model import Model
 
 StartOption = str | Sequence[str] | Mapping[str, float | str] | None
 _MOST_STARTS = 127  # a flag is one byte
@@ -30,8 +32,13 @@ class Start:
     guess: tuple[Expr, ...]
 
 
+@functools.lru_cache(maxsize=16)
+def system_of(model: Model) -> SteadySystem:
+    return SteadySystem(model.form)
+
+
 def steady_system(context: Context, asker: Analysis) -> SteadySystem:
-    system, label = SteadySystem(context.form), type(asker).__name__
+    system, label = system_of(context.model), type(asker).__name__
     for name, equation in zip(context.form.states, system.equations, strict=True):
         if depends_on(equation, [TIME]):
             raise BroodsweepError(

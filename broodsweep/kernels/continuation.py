@@ -92,7 +92,7 @@ def _advance(system: SteadySystem, spectrum: Spectrum, along: Expr) -> Compiled:
     code = ModelCode([symbol(name) for name in system.form.params])
     correct, eigenvalues, hoist = _corrector(system, code, along), spectrum.in_lanes(), code.hoist
     wrapped = code.formula(system.wrapped(system.states), system.states)
-    decide = judge(system.is_flow, wrapped, code.formula(_within_bounds(system), system.states))
+    decide = judge(system.form.kind, wrapped, code.formula(_within_bounds(system), system.states))
 
     @compiled
     def advance(memory: Memory, budget: int) -> int:

@@ -5,7 +5,6 @@ neighbours, with the positive imaginary part first.
 """
 
 import contextlib
-from typing import Any
 
 import numpy as np
 
@@ -29,16 +28,6 @@ from broodsweep.kernels.polynomials import characteristic, root_errors, root_fin
 LARGEST_IN_LANES = 8
 # Errors allowed in lanes: beside the largest eigenvalue, and in a flow's beside its own size.
 _ERROR_OF_LARGEST, _ERROR_OF_OWN = 1e-12, 1e-10
-
-
-def growth(real: Any, imaginary: Any, is_flow: bool) -> Any:
-    """Positive where an eigenvalue is unstable. Works on numpy arrays and on lanes."""
-    return real if is_flow else real * real + imaginary * imaginary - 1.0
-
-
-def neutral_band(radius: Any, is_flow: bool) -> Any:
-    """The growth that rounding could give, with `radius` the size of the largest eigenvalue."""
-    return 1e-12 * radius if is_flow else 2e-11 + 1e-15 * radius
 
 
 @unrolled
@@ -73,8 +62,8 @@ def _the_only_entry(memory: Memory) -> None:
 
 def eigenvalues_in_lanes(size: int, is_flow: bool) -> Function:
     """`f(memory)`: from its `matrix` (size, size), set `eigenvalues` (size, 2) and `trusted`."""
-    if not 1 < size <= LARGEST_IN_LANES:
-        return _the_only_entry if size == 1 else none_trusted
+    if size == 1:
+        return _the_only_entry
     roots_of = root_finder(size)
 
     @unrolled

@@ -23,18 +23,21 @@ from broodsweep.kernels.lanes import (
     is_finite,
     largest,
     maximum,
+    some,
     total,
     unrolled,
     where,
 )
 from broodsweep.kernels.linear import factor, solve, temporary_factors
-from broodsweep.kernels.running import Kernel
 from broodsweep.kernels.spectra import Spectrum
+from broodsweep.kernels.stability import Stability, verdict
 from broodsweep.kernels.steady import Rules, SteadySystem
+from broodsweep.kernels.streams import Stream
 from broodsweep.kernels.values import emitter
 from broodsweep.models.expression import Expr, symbol
 
 GIVEN = -1  # as `named`: start from the record's `guess`
+NEGLIGIBLE = 1e-12  # beside its guess, a state is zero, or within its bounds
 # A closed form is taken as it stands even if it rounds badly: the matrix there may be singular.
 _ROUNDINGS_OF_GUESS, _ROUNDINGS = 32.0, 1.0
 _STEP_OF_STATE, _STEP_OF_GUESS = 1e-9, 1e-14
@@ -96,17 +99,36 @@ def _line_search(residual: Function) -> Compiled:
     return damping
 
 
-def _advance(system: SteadySystem, spectrum: Spectrum) -> Compiled:
+def _judge(system: SteadySystem) -> Function:
+    kind, bounds = system.form.kind, [system.lowest.tolist(), system.highest.tolist()]
+
+    @unrolled
+    def judge(memory: Memory, typical: Lanes, moved: Mask) -> None:
+        """A root is `doubtful` if it needs other eigenvalues, or may be a trivial one."""
+        x, found, small = memory.x, memory.found, NEGLIGIBLE * typical
+        slack, (lowest, highest) = maximum(small, 1e-15), bounds
+        inside = [x[i] + slack[i] >= low for i, low in enumerate(lowest) if low > -np.inf]
+        inside += [x[i] - slack[i] <= high for i, high in enumerate(highest) if high < np.inf]
+        memory.feasible = feasible = every([found, *inside])
+        vanished = some([(abs(x[i]) <= small[i]) & (memory.held[i] == 0.0) for i in range(len(x))])
+        memory.doubtful = found & (~memory.trusted | (moved & vanished))
+        flag = verdict(*memory.eigenvalues.T, memory.blur, feasible, kind, where)
+        memory.stability = where(found, flag, float(Stability.NOT_FOUND))
+
+    return judge
+
+
+def _solver(system: SteadySystem, spectrum: Spectrum) -> Compiled:
     code = ModelCode([symbol(name) for name in system.form.params])
     linearised, summed = system.linearisation(code), system.largest_in_simplices(code)
     damping, hoist = _line_search(system.residual(code)), code.hoist
     named = system.form.equilibria.values()
     guesses = [[state[name] for name in system.form.states] for state in named]
     write_guess = _named_guess(code.params, guesses)
-    eigenvalues = spectrum.in_lanes()
+    eigenvalues, judge = spectrum.in_lanes(), _judge(system)
 
     @compiled
-    def advance(memory: Memory, budget: int) -> int:
+    def solve_group(memory: Memory) -> None:
         write_guess(memory)
         constants, x = hoist(memory.params), memory.guess
         rules = Rules(memory.held, memory.deflated, summed(constants, x))
@@ -139,17 +161,18 @@ def _advance(system: SteadySystem, spectrum: Spectrum) -> Compiled:
         multiple = slow >= _SLOW_STEPS
         # Far out on a flat tail the residual rounds to zero, but the steps have not shrunk.
         memory.found = found & ~(multiple & (stride > 1e-3))
-        memory.x, memory.moved = x, moved
+        memory.x = x
         memory.blur = where(multiple, 8.0 * abs(_trace(memory.matrix) - trace_before), 0.0)
         eigenvalues(memory)
-        return 1
+        judge(memory, typical, moved)
 
-    return advance
+    return solve_group
 
 
-def newton_kernel(system: SteadySystem, spectrum: Spectrum) -> Kernel:
+def newton_stream(system: SteadySystem, spectrum: Spectrum) -> Stream:
     """Starts from the model's equilibrium number `named`, or from `guess`."""
     states, modes = (system.size,), len(system.matrix)
+    flags = dict.fromkeys(["found", "feasible", "trusted", "doubtful"], bool)
     layout = Layout(
         named=int,
         steps=int,
@@ -158,11 +181,15 @@ def newton_kernel(system: SteadySystem, spectrum: Spectrum) -> Kernel:
         held=states,
         deflated=states,
         x=states,
-        found=bool,
-        moved=bool,
         blur=(),  # how unsure the eigenvalues are, at a root that is multiple
         matrix=(modes, modes),
-        eigenvalues=(spectrum.count, 2),
-        trusted=bool,
+        eigenvalues=(modes, 2),
+        stability=(),
+        **flags,
     )
-    return Kernel(_advance(system, spectrum), layout, width_for(system))
+    outputs: dict[str, type] = {"x": float, "stability": np.int8, **flags}
+    if spectrum.fits_lanes:
+        outputs["eigenvalues"] = complex
+    inputs, rare = ["params", "guess", "held", "deflated"], ["guess", "matrix", "blur"]
+    solver = _solver(system, spectrum)
+    return Stream(solver, layout, width_for(system), inputs, outputs, dict.fromkeys(rare, float))

@@ -1,10 +1,7 @@
 """Eigenvalues from outside the kernels: of large or ill-conditioned matrices, and of DDEs."""
 
-from typing import Any
-
 import numpy as np
 
-from broodsweep.kernels.batch import Batch
 from broodsweep.kernels.eigenvalues import (
     LARGEST_IN_LANES,
     eigenvalues_by_lapack,
@@ -13,20 +10,8 @@ from broodsweep.kernels.eigenvalues import (
 )
 from broodsweep.kernels.jit import Function
 from broodsweep.kernels.points import Points
+from broodsweep.kernels.running import Pace
 from broodsweep.kernels.steady import SteadySystem
-
-
-def lanes_of(batch: Batch, name: str, places: np.ndarray) -> np.ndarray:
-    """`batch[name][..., places]`, without copying the rest."""
-    view = batch.view(name)
-    group, lane = np.divmod(places, view.shape[-1])
-    return np.moveaxis(view, 0, -2)[..., group, lane]
-
-
-def set_lanes(batch: Batch, name: str, places: np.ndarray, values: Any) -> None:
-    view = batch.view(name)
-    group, lane = np.divmod(places, view.shape[-1])
-    np.moveaxis(view, 0, -2)[..., group, lane] = values
 
 
 class Spectrum:
@@ -40,14 +25,17 @@ class Spectrum:
 
             self._delayed, self.count = DelaySpectrum(system.form, delay_roots), delay_roots
             self.operations = self._delayed.operations
+        self.is_whole = self._delayed is None
+        self.fits_lanes = self.is_whole and self.count <= LARGEST_IN_LANES
 
     def in_lanes(self) -> Function:
-        return none_trusted if self._delayed else eigenvalues_in_lanes(self.count, self._is_flow)
+        return eigenvalues_in_lanes(self.count, self._is_flow) if self.fits_lanes else none_trusted
 
-    def supply(self, batch: Batch, places: np.ndarray, points: Points, x: np.ndarray) -> None:
-        """Write `eigenvalues` at the `places` of a batch, which have these points and states."""
+    def __call__(
+        self, matrices: np.ndarray, points: Points, x: np.ndarray, pace: Pace
+    ) -> np.ndarray:
+        """Complex (count, points), at the equilibria `x` whose Jacobians are the `matrices`."""
         if self._delayed:
-            values = self._delayed(points, x)
-        else:
-            values = eigenvalues_by_lapack(lanes_of(batch, "matrix", places), self._is_flow)
-        set_lanes(batch, "eigenvalues", places, np.stack([values.real, values.imag], axis=1))
+            return self._delayed(points, x, pace)
+        pace.report()
+        return eigenvalues_by_lapack(matrices, self._is_flow)

@@ -11,7 +11,6 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from broodsweep.kernels.eigenvalues import growth, neutral_band
 from broodsweep.kernels.jit import Function
 from broodsweep.kernels.lanes import (
     Lanes,
@@ -29,6 +28,8 @@ from broodsweep.kernels.lanes import (
     unrolled,
     where,
 )
+from broodsweep.kernels.stability import growth, neutral_band
+from broodsweep.models.form import Kind
 
 LONGEST_STEP, _FIRST_STEP = 1 / 32, 1e-4
 _FORCED_STEP, _SHORTEST_STEP = 1e-9, 1e-11  # a corner or a jump is passed at the first length
@@ -82,7 +83,9 @@ def predict(memory: Memory) -> None:
     memory.trial, memory.weights, memory.heading, memory.stride = trial, weights, heading, stride
 
 
-def _trend(before: Lanes, after: Lanes, expected: Lanes, band: Lanes) -> tuple[Lanes, Mask]:
+def _trend(
+    before: Lanes, after: Lanes, expected: Lanes, band: Lanes, landing: Mask
+) -> tuple[Lanes, Mask]:
     """How far the worst growth strayed, with 1 allowed, and whether one changed sides.
 
     A DDE's missing roots are NaN, and raise no objection.
@@ -93,7 +96,9 @@ def _trend(before: Lanes, after: Lanes, expected: Lanes, band: Lanes) -> tuple[L
         strain = maximum(abs(new - guess) / allowed, strain)
         # Heading across and yet arriving on the old side, it may have been there and back.
         turned = (guess * old < 0.0) & (new * old > 0.0) & (minimum(abs(guess), abs(old)) > band)
-        strain = where(turned, maximum(strain, 2.0), strain)
+        # A step that stops on the boundary would bracket the crossing with neither neighbour.
+        unclear = (abs(new) <= band) & (abs(old) > 2.0 * band) & ~landing
+        strain = where(turned | unclear, maximum(strain, 2.0), strain)
         crossed.append(((old > band) & (new <= band)) | ((old <= band) & (new > band)))
     return strain, some(crossed)
 
@@ -128,7 +133,7 @@ def _raised_floor(memory: Memory, new: Station, first: Mask) -> Lanes:
     return floor
 
 
-def judge(is_flow: bool, wrapped: Function, feasible: Function) -> Function:
+def judge(kind: Kind, wrapped: Function, feasible: Function) -> Function:
     """`f(memory, constants)`: accept or refuse the `corrected` trial, where its spectrum is in."""
 
     @unrolled
@@ -139,12 +144,10 @@ def judge(is_flow: bool, wrapped: Function, feasible: Function) -> Function:
         due = memory.judging & (memory.trusted | ~memory.converged)
         usable, first = memory.converged & is_finite(new.real[0]), memory.steps == 0.0
 
-        radius = in_lanes(0.0)
-        for part in abs(packed[2 * size + 2 :]):
-            radius = maximum(part, radius)
-        band = maximum(neutral_band(radius, is_flow), memory.band)
-        before, after = (growth(at.real, at.imaginary, is_flow) for at in (here, new))
-        strain, crossed = _trend(before, after, before + stride * memory.trend, band)
+        band = maximum(neutral_band(new.real, new.imaginary, kind, where), memory.band)
+        before, after = (growth(at.real, at.imaginary, kind != "map") for at in (here, new))
+        expected = before + stride * memory.trend
+        strain, crossed = _trend(before, after, expected, band, stride < memory.step)
         bend = _norm((new.tangent - memory.heading) * weights)
         drift = _norm((new.position - memory.trial) * weights) / (stride + 1e-10)
         bend = maximum(bend, 2.0 * drift) * (1 / _LARGEST_BEND)
