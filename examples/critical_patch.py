@@ -54,9 +54,8 @@ def main(size=64, out=Path("out")):
     bs.plot(steady, "N_final", ax=right)
     right.set_title("The steady density at R = 2")
     out.mkdir(parents=True, exist_ok=True)
-    figure.savefig(out / "critical_patch.png", dpi=130)
-    plt.close(figure)
-    print(f"Wrote {out / 'critical_patch.png'}")
+    figure.savefig(picture := out / "critical_patch.png", dpi=130)
+    print(f"Wrote {picture}")
 
 
 if __name__ == "__main__":

@@ -51,9 +51,8 @@ def main(size=48, out=Path("out")):
     bs.plot(cube, "n_mean", at={"fecundity": 1}, ax=right)
     right.set_title("Their sizes, at a fecundity near 1")
     out.mkdir(parents=True, exist_ok=True)
-    figure.savefig(out / "integral_projection.png", dpi=130)
-    plt.close(figure)
-    print(f"Wrote {out / 'integral_projection.png'}")
+    figure.savefig(picture := out / "integral_projection.png", dpi=130)
+    print(f"Wrote {picture}")
 
 
 if __name__ == "__main__":

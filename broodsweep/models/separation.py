@@ -209,7 +209,8 @@ class _Separator:
             return functools.reduce(_product, [parts[0]] * int(node.args[1].value))
         if op == "exp":
             singles = [self.single(apply(op, functools.reduce(_times, term)), y) for term in first]
-            return functools.reduce(_product, [term and [term] for term in singles], [_Term()])
+            factors: list[_Terms] = [[term] if term else None for term in singles]
+            return functools.reduce(_product, [[_Term()], *factors])
         return None
 
     def guarded(self, y: Expr, condition: Expr, if_true: _Terms, if_false: _Terms) -> _Terms:

@@ -63,7 +63,7 @@ class Sampler:
             )
 
     def _evaluate(self, root: Expr, places: dict[Expr, np.ndarray], axes: int) -> np.ndarray:
-        known = {}
+        known: dict[Expr, np.ndarray | float] = {}
         for node in nodes([root], is_integral):
             if node in places:
                 known[node] = places[node]

@@ -184,7 +184,7 @@ class FieldStepper(Stepper):
     def run(self, points: Points, pace: Pace, carried: dict[str, np.ndarray] | None) -> Run:
         width, names = self.tiling.width, self._space.names
         batch, sample = self._kernel.batch(points.count * width), Sampler(self._start.grid, points)
-        work, before = batch["work"], carried and np.moveaxis(carried["states"], -1, -2)
+        work, before = batch["work"], np.moveaxis(carried["states"], -1, -2) if carried else None
         fill(work, self._space, self.tiling, sample)
         states = self._start.states(sample, before, self.schedule.reseed)
         for state, parts in zip(self.states, states, strict=True):

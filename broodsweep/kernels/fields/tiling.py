@@ -12,6 +12,7 @@ import numpy as np
 from broodsweep.kernels.cpu import cpu
 
 _SUMS_IN_FLIGHT = 8  # fewer leave the processor waiting for each multiply-add
+_COST_OF_STRADDLING = 4.5
 
 
 def _covering(count: int, size: int) -> int:
@@ -41,7 +42,9 @@ class Tiling:
         """In multiply-adds. Loads of the kernel straddle cache lines, so large tiles pay."""
         rows, columns = self.rows, self.columns
         loads = rows + columns - 1
-        each = max(max(rows, _SUMS_IN_FLIGHT) * columns, 4 * loads) + (loads + columns) / 2
+        straddling = loads * (self.width - 1) / 8  # a cache line holds 8 doubles
+        slowest = max(max(rows, _SUMS_IN_FLIGHT) * columns, _COST_OF_STRADDLING * straddling)
+        each = slowest + (loads + columns) / 2
         unskipped = 1 + columns / 200  # but wide ones skip fewer of a narrow kernel's zeros
         return self.tiles_down * self.tiles_across * each * unskipped
 
