@@ -13,7 +13,7 @@ from numpy.polynomial import legendre
 
 from broodsweep.kernels.delay_spectrum.equation import Equation, eigenvalues
 
-_FITTED_HEIGHT = 1.3  # times nodes/reach
+_FITTED_HEIGHT = 1.0  # times nodes/reach
 
 
 @functools.cache

@@ -20,16 +20,17 @@ _LARGEST_MATRIX = 320  # larger ones would keep Ctrl-C waiting
 _MOST_SAMPLES = 2**20
 _STALLS = 3
 _WIDEST_BLUR = 1e-4
+_MARGIN = 1e-3
 
 
 def _efforts(equation: Equation, count: int) -> Iterator[Effort]:
     columns, kept = len(equation.columns), count + 2 + equation.auxiliaries
     most = max(4, _LARGEST_MATRIX // columns)
-    first = min(max(4, math.ceil((1.25 * count + 4) / math.sqrt(columns))), 20, most)
+    first = min(math.ceil((2 * count + 1) / columns**0.25), 32, most)
     samples = 4096 / math.sqrt(equation.cost)
     yield Effort(first, 1, kept, 0.0, samples)
     kept += 2 * equation.size + 12
-    yield Effort(min(first + 8, most), 1, kept, 1e-9, 4 * samples)
+    yield Effort(min(first + 8, 32, most), 1, kept, 1e-9, 4 * samples)
     for power in range(1, 6):
         samples_now = min(4 ** (power + 1) * samples, _MOST_SAMPLES / equation.cost)
         blur = 1e-7 if power == 1 else _WIDEST_BLUR
@@ -125,3 +126,16 @@ def rightmost(equation: Equation, at: np.ndarray, count: int) -> tuple[np.ndarra
         roots = np.where(np.isnan(better), roots, better)
         roots[equation.is_auxiliary(at, roots)] = np.nan
     return with_conjugates(roots, count), line
+
+
+def near_the_axis(equation: Equation, at: np.ndarray, count: int) -> tuple[np.ndarray, np.ndarray]:
+    """As `rightmost`, but content with fewer roots if the last two of them are stable."""
+    roots, line = np.full((len(at), count), np.nan, complex), np.empty(len(at))
+    places, wanted = np.arange(len(at)), equation.size + 2 if equation.terms else count
+    while len(places):
+        wanted = min(wanted, count)
+        found, line[places] = rightmost(equation, at[places], wanted)
+        roots[places] = leading(found, count)
+        unsure = found[:, -2:].real.max(axis=1) > -_MARGIN * equation.unit[at[places]]
+        places, wanted = places[unsure & (wanted < count)], 2 * wanted + 1
+    return roots, line

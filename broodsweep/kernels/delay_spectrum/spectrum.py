@@ -7,7 +7,7 @@ from broodsweep.kernels.delay_spectrum.candidates import leading
 from broodsweep.kernels.delay_spectrum.equation import Term, slices
 from broodsweep.kernels.delay_spectrum.responses import Linearisation, Weighted, Window
 from broodsweep.kernels.delay_spectrum.rest import opened
-from broodsweep.kernels.delay_spectrum.search import rightmost
+from broodsweep.kernels.delay_spectrum.search import near_the_axis, rightmost
 from broodsweep.kernels.delay_spectrum.transforms import Lag, Transform
 from broodsweep.kernels.delay_spectrum.weighted import Values, bound_window
 from broodsweep.kernels.points import Points
@@ -25,10 +25,11 @@ class DelaySpectrum:
     """`f(points, x, pace)`: complex (count, points), the leading root first, padded with NaN.
 
     No root to the right of a reported one is missing. Where that cannot be shown even for the
-    first, all are NaN.
+    first, all are NaN. If `thrifty`, they may end soon after the unstable ones.
     """
 
-    def __init__(self, form: Form, count: int) -> None:
+    def __init__(self, form: Form, count: int, thrifty: bool = False) -> None:
+        self._search = near_the_axis if thrifty else rightmost
         self._form, self._count = form, count
         self._params = [symbol(name) for name in form.params]
         self._opened = opened(form, list(form.equations.values()), self._params)
@@ -41,7 +42,7 @@ class DelaySpectrum:
                 self._gains.append(gain)
                 self._terms.append((row, source.state, memory))
         self._factors = list(places)
-        milliseconds = 0.01 * (count + 2) * len(form.states) ** 1.5
+        milliseconds = 0.01 * (5 if thrifty else count + 2) * len(form.states) ** 1.5
         summed = any(isinstance(factor, Weighted) for factor in self._factors)
         self.operations = _OPERATIONS_PER_MILLISECOND * milliseconds * (50 if summed else 1)
 
@@ -78,7 +79,7 @@ class DelaySpectrum:
             at = np.flatnonzero(kind_of == kind)
             if not forms[at[0], 0]:
                 continue
-            found = [rightmost(each, at, self._count) for each in linear.equations(forms[at[0]])]
+            found = [self._search(each, at, self._count) for each in linear.equations(forms[at[0]])]
             roots = leading(np.hstack([roots for roots, _ in found]), self._count)
             line = np.max([line for _, line in found], axis=0)
             roots[roots.real <= line[:, None]] = np.nan
