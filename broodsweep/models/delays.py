@@ -7,6 +7,9 @@ and exponential ones are special cases, become auxiliary states.
 import math
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
+from typing import NamedTuple
+
+import numpy as np
 
 from broodsweep.errors import BroodsweepError
 from broodsweep.models.constructs import MEMORY
@@ -25,25 +28,32 @@ from broodsweep.models.expression import (
 from broodsweep.models.form import Form
 from broodsweep.models.weights import Term, negated, offset_of, plus, terms_of, times
 
-CLOCK = symbol("#clock")  # the time since the tallies were last restarted
+CLOCK = symbol("#clock")  # the time since the running sums were last restarted
 STEP = symbol("#step")
 ENDLESS = number(math.inf)
 HIGHEST_POWER = 7
-_GAUSS = (0.5 - 0.5 / math.sqrt(3), 0.5 + 0.5 / math.sqrt(3))
 
 
 @dataclass
 class Filter:
     """Auxiliary states that follow a signal g, one for each power j of the weight.
 
-    A tally has q_j' = c^j exp(rate*c) g on the CLOCK c, and serves finite windows by differences,
-    in which its past errors cancel. A chain has y_j' = rate*(y_(j-1) - y_j), and is `endless`.
+    A *running sum* has q_j' = c^j exp(rate*c) g on the CLOCK c. It serves finite windows by
+    differences, in which its past errors cancel. A *chain* has y_j' = rate*(y_(j-1) - y_j), with
+    y_(-1) = g, and is `endless`.
     """
 
     signal: Expr
     rate: Expr
     endless: bool
     states: list[Expr] = field(default_factory=list)
+
+
+class Window(NamedTuple):
+    """Of a weight that a filter serves. The `width` of an endless one is 1/rate."""
+
+    width: Expr
+    variation: Expr  # the inverse of the time over which the weight changes
 
 
 @dataclass(frozen=True)
@@ -61,8 +71,7 @@ class Quadrature:
 class DelaySystem:
     """`slopes` has the model's own states first. A point needs all `lags` to be 0 or more.
 
-    `windows` has the width and the pace of each weight that a filter serves; the width of an
-    endless one is 1/rate. `undecided` are the powers and limits whose values would make it so.
+    `undecided` are the powers and limits whose values decide whether a filter can serve.
     """
 
     slopes: dict[Expr, Expr] = field(default_factory=dict)
@@ -70,7 +79,7 @@ class DelaySystem:
     filters: list[Filter] = field(default_factory=list)
     quadratures: list[Quadrature] = field(default_factory=list)
     lags: list[Expr] = field(default_factory=list)
-    windows: list[tuple[Expr, Expr]] = field(default_factory=list)
+    windows: list[Window] = field(default_factory=list)
     undecided: list[Expr] = field(default_factory=list)
 
     def quadrature_of(self, leaf: Expr) -> Quadrature | None:
@@ -111,8 +120,8 @@ def delay_system(
 ) -> DelaySystem:
     """`decided` gives values to some of `undecided`.
 
-    With `narrow`, a window below the STEP is summed by Gauss's rule on two delayed values, since
-    differences of a tally would cancel there, and a chain would be stiff.
+    With `narrow`, a window below the STEP is summed by Gauss's rule on a few delayed values, since
+    differences of a running sum would cancel there, and a chain would be stiff.
     """
     writer = _Writer(form, decided or {}, narrow)
     for name in form.states:
@@ -231,34 +240,37 @@ class _Writer:
         return apply("where", apply("lt", apply("abs", width), STEP), narrow, usual)
 
     def finite(self, term: Term, signal: Expr, power: int, low: Expr, high: Expr) -> Expr:
-        tally, width = self.filter(signal, term.rate, False, power), _minus(high, low)
+        sums, width = self.filter(signal, term.rate, False, power), _minus(high, low)
         near, far = plus(low, term.lag), plus(high, term.lag)
         usual = ZERO
         for j in range(power + 1):
-            gained = self.shifted(tally[j], near) - self.shifted(tally[j], far)
+            gained = self.shifted(sums[j], near) - self.shifted(sums[j], far)
             share = _power(_minus(CLOCK, term.lag), power - j)
             usual = plus(
                 usual, times(times(number((-1) ** j * math.comb(power, j)), share), gained)
             )
         usual = times(self.shifted(self.growth(term.rate, inverse=True), term.lag), usual)
-        pace = apply("abs", term.rate)
+        variation = apply("abs", term.rate)
         if has_locals(width):
-            self.system.windows.append((ENDLESS, pace))
+            self.system.windows.append(Window(ENDLESS, variation))
             return usual
-        # A cubic cannot follow the higher powers across few steps.
-        self.system.windows.append((width, pace + (power - 2) / high if power > 2 else pace))
+        if power:  # Gauss's rule follows a power exactly, but the cubics of the sums do not
+            steeper = variation + power / apply("max", apply("abs", low), apply("abs", high))
+            variation = self.unless_narrow(width, steeper, variation)
+        self.system.windows.append(Window(width, variation))
         narrow = ZERO
-        for node in _GAUSS:
-            u = plus(low, node * width)
+        rule = np.polynomial.legendre.leggauss(2 + (power + 1) // 2)
+        for node, mass in np.transpose(rule).tolist():
+            u = plus(low, (0.5 + 0.5 * node) * width)
             lag = self.unless_narrow(width, ZERO, plus(u, term.lag))
-            weight = times(_power(u, power), _exp(negated(term.rate), u))
+            weight = times(number(mass), times(_power(u, power), _exp(negated(term.rate), u)))
             narrow = plus(narrow, times(weight, self.shifted(signal, lag)))
         return self.unless_narrow(width, usual, 0.5 * width * narrow)
 
     def endless(self, term: Term, signal: Expr, power: int, low: Expr) -> Expr:
         chain, width = self.filter(signal, term.rate, True, power), 1 / term.rate
         self.system.lags.append(width)
-        self.system.windows.append((width, ZERO))
+        self.system.windows.append(Window(width, ZERO))
         total = ZERO
         for j in range(power + 1):
             root = math.sqrt(j + 2)  # Gauss-Laguerre

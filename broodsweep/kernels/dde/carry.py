@@ -9,9 +9,12 @@ from collections.abc import Sequence
 import numpy as np
 
 from broodsweep.kernels.batch import Batch
+from broodsweep.kernels.dde.history import JUST_BEFORE
 from broodsweep.kernels.dde.mesh import Mesh
 from broodsweep.kernels.dde.plan import Past, Plan
-from broodsweep.kernels.dde.ring import COEFFICIENTS, JUST_BEFORE
+from broodsweep.kernels.dde.ring import (
+    COEFFICIENTS,
+)
 from broodsweep.kernels.points import Points
 from broodsweep.kernels.reseeding import restarted
 from broodsweep.models.expression import TIME, Expr, depends_on
@@ -25,13 +28,14 @@ def past_of(
     history: Sequence[Expr],
     points: Points,
     reseed: float | None,
+    carries: bool,
     carried: dict[str, np.ndarray] | None,
 ) -> Past:
     before, now = (points.evaluate(history, {TIME: time}) for time in (JUST_BEFORE, 0.0))
     jumps = (abs(before - now) > 1e-200).any(axis=0)
     varies = np.full(points.count, any(depends_on(root, [TIME]) for root in history))
     if carried is None:
-        return Past(jumps, varies, np.zeros((3, points.count)), np.zeros((4, *now.shape)))
+        return Past(jumps, varies, np.zeros((3, points.count)), np.zeros((4 * carries, *now.shape)))
     spacing = np.nan_to_num(carried["spacing"])
     has = spacing[2] > 0
     samples = carried["history"][: max(4, int(spacing[2].max()))]
@@ -47,7 +51,7 @@ def _earlier(
     """The history that the run itself had, for one that was shorter than its delays."""
     owners = np.tile(np.arange(points.count), len(times))
     given = points[owners].evaluate(history, {TIME: times.ravel()}).reshape(-1, *times.shape)
-    spacing, before = batch["spacing"], batch["before"]
+    spacing, before = batch["spacing"], batch["carried"]
     for point in np.flatnonzero((spacing[2] > 0) & (times.min(axis=0) < JUST_BEFORE)):
         from scipy.interpolate import CubicSpline
 
@@ -70,8 +74,8 @@ def handed_on(
     mesh = Mesh(*(rows[:, chosen] for rows in vars(plan.mesh).values()))
     position = mesh.position(np.maximum(times, 0))
     index = np.minimum(np.floor(position), batch["last"])
-    ring, slots = batch.view("ring"), int(batch["slots"][0])
-    cells = ring.reshape(len(ring), slots, -1, COEFFICIENTS, ring.shape[-1])
+    ring, slots = batch.view("ring"), batch["slots"]
+    cells = ring.reshape(len(ring), slots.max(), -1, COEFFICIENTS, ring.shape[-1])
     groups, lanes = np.divmod(np.arange(len(chosen)), ring.shape[-1])
     slot = (index + batch["shift"]).astype(int) % slots
     cubics = cells[groups, slot, : len(history), :, lanes].transpose(3, 0, 2, 1)
@@ -79,5 +83,5 @@ def handed_on(
     if (times < 0).any():
         early = _earlier(history, points[chosen], batch, np.minimum(times, JUST_BEFORE))
         samples = np.where(times[:, None] < 0, early, samples)
-    spacing = np.array([a, b, np.where(np.isnan(batch["verdict"]["broke"]), count, 0)])
+    spacing = np.array([a, b, np.where(np.isnan(batch["verdict"]["broke_at"]), count, 0)])
     return {"spacing": spacing, "history": samples}

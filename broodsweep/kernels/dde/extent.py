@@ -1,5 +1,6 @@
 """How far back each point of a delay system looks, whatever its step."""
 
+import functools
 from collections.abc import Iterable
 from dataclasses import dataclass
 
@@ -7,8 +8,9 @@ import numpy as np
 
 from broodsweep.kernels.dde.panels import window
 from broodsweep.kernels.points import Points
-from broodsweep.models.delays import DelaySystem, Quadrature, has_locals, reads_in
-from broodsweep.models.expression import Expr, nodes
+from broodsweep.models.delays import ENDLESS, DelaySystem, Quadrature, has_locals, reads_in
+from broodsweep.models.expression import TIME, Expr, nodes
+from broodsweep.models.weights import offset_of
 
 _TRIALS = np.linspace(0, 1, 17)  # the shares of a window at which lags in its variable are tried
 
@@ -51,6 +53,30 @@ class Extent:
         """The shortest and the longest lag: inf and 0 if there is none."""
         lags = np.reshape(list(self.lags(roots).values()), (-1, 2, self.points.count))
         return lags[:, 0].min(axis=0, initial=np.inf), lags[:, 1].max(axis=0, initial=0)
+
+    @functools.cached_property
+    def longest(self) -> np.ndarray:
+        """The longest lag of all that are stepped or watched."""
+        return self.span([*self.system.slopes.values(), *self.system.watched])[1]
+
+    def followed(self, end: float, history_varies: np.ndarray) -> list[np.ndarray]:
+        """For each quadrature, where panels may stop following the orbit.
+
+        The far part of a long tail reads only the history, which is often constant.
+        """
+        found = []
+        for each, (low, high) in zip(self.system.quadratures, self.windows, strict=True):
+            integrands = each.integrands.values()
+            reads = reads_in(integrands)
+            is_plain = each.high is ENDLESS and not self.system.filters
+            is_plain &= TIME not in nodes(integrands) and all(
+                read.args[0] in self.system.slopes
+                and offset_of(read.args[1], each.variable) is each.offset
+                for read in reads
+            )
+            far = np.clip(1.25 * end - self.points.evaluate([each.offset])[0], low, high)
+            found.append(np.where(is_plain & ~history_varies, far, high))
+        return found
 
     def ages(self, margin: np.ndarray | float, forgets: np.ndarray | bool) -> list[np.ndarray]:
         """How long before time 0 each filter has to start, and last how much history is read.

@@ -25,6 +25,9 @@ _MOST_HALVINGS, _MOST_HALVED = 200, 1024
 _DISTANCES = 2.0 ** np.arange(-40, 40, 1 / 64)  # at which the tail of a weight is looked for
 _UNLIKELY = 0.7390851332151607  # a share at which two weights will not cancel
 
+# A window's low end, up to where panels have to follow the orbit, and its high end.
+Span = tuple[np.ndarray, np.ndarray, np.ndarray]
+
 
 def weight_of(quadrature: Quadrature) -> Expr:
     """How the integrand depends on its variable, if the states stood still.
@@ -81,29 +84,49 @@ def window(quadrature: Quadrature, points: Points, rtol: float) -> np.ndarray:
     return ends
 
 
+def _first_panels(span: Span, step: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """Their points, left edges and widths: equal while they follow the orbit, then doubling."""
+    low, far, high = span
+    pieces = np.maximum(1, np.ceil((far - low) / (STEPS_PER_PANEL * step))).astype(int)
+    doublings = np.ceil(np.log2(1 + (high - far) / step)).astype(int)
+    owners = np.arange(len(step)).repeat(pieces + doublings)
+    rank = _ranks(owners, pieces + doublings)
+
+    def edge(k: np.ndarray) -> np.ndarray:
+        equal = low[owners] + np.minimum(k / pieces[owners], 1) * (far - low)[owners]
+        beyond = step[owners] * (2.0 ** np.maximum(k - pieces[owners], 0) - 1)
+        return np.minimum(equal + beyond, high[owners])
+
+    return owners, edge(rank), edge(rank + 1) - edge(rank)
+
+
+def _ranks(owners: np.ndarray, counts: np.ndarray) -> np.ndarray:
+    """The place of each panel among those of its point. `owners` is sorted."""
+    return np.arange(len(owners)) - (counts.cumsum() - counts)[owners]
+
+
 def panels(
-    quadrature: Quadrature, points: Points, ends: np.ndarray, step: np.ndarray, rtol: float
+    quadrature: Quadrature, points: Points, span: Span, step: np.ndarray, rtol: float
 ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-    """Edges of shape (most + 1, points), how many panels each point has, and if they suffice."""
+    """Edges of shape (most + 1, points), how many panels each point has, and if they suffice.
+
+    Panels are halved until that no longer changes the sum of the weight.
+    """
     weigh, count = _weigher(quadrature, points), points.count
 
     def summed(owners: np.ndarray, left: np.ndarray, width: np.ndarray) -> np.ndarray:
         rule = zip(NODES, WEIGHTS, strict=True)
         return width * sum(weight * weigh(owners, left + node * width) for node, weight in rule)
 
-    pieces = np.maximum(1, np.ceil((ends[1] - ends[0]) / (STEPS_PER_PANEL * step))).astype(int)
-    owners = np.arange(count).repeat(pieces)
-    width = ((ends[1] - ends[0]) / pieces)[owners]
-    left = ends[0, owners] + (np.arange(len(owners)) - (pieces.cumsum() - pieces)[owners]) * width
+    owners, left, width = _first_panels(span, step)
     mass, doubt, kept = np.zeros(count), np.zeros(count), []
     for level in range(_MOST_HALVINGS + 1):
         halves = summed(owners, left, width / 2) + summed(owners, left + width / 2, width / 2)
         change = abs(halves - summed(owners, left, width))
         total = mass + np.bincount(owners, abs(halves), count)
         halve = (change > _TIGHTER * rtol * total[owners]) & (width > 1e-12 * abs(left))
-        halve &= (np.bincount(owners, halve, count) < _MOST_HALVED)[owners] & (
-            level < _MOST_HALVINGS
-        )
+        is_affordable = np.bincount(owners, halve, count) < _MOST_HALVED
+        halve &= is_affordable[owners] & (level < _MOST_HALVINGS)
         mass += np.bincount(owners, abs(halves) * ~halve, count)
         doubt += np.bincount(owners, change * ~halve, count)
         kept.append((owners[~halve], left[~halve]))
@@ -113,8 +136,6 @@ def panels(
         left = np.concatenate([left[halve], left[halve] + width[: halve.sum()]])
     owners, left = map(np.concatenate, zip(*kept, strict=True))
     order, counts = np.lexsort((left, owners)), np.bincount(owners, minlength=count)
-    edges = np.tile(ends[1], (counts.max() + 1, 1))
-    edges[np.arange(len(order)) - (counts.cumsum() - counts)[owners[order]], owners[order]] = left[
-        order
-    ]
+    edges = np.tile(span[-1], (counts.max() + 1, 1))
+    edges[_ranks(owners[order], counts), owners[order]] = left[order]
     return edges, counts, doubt <= rtol * mass

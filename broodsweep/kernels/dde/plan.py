@@ -10,36 +10,37 @@ from broodsweep.kernels.dde.extent import Extent
 from broodsweep.kernels.dde.mesh import ROUNDING, Mesh
 from broodsweep.kernels.dde.panels import panels
 from broodsweep.kernels.dde.wiring import Wiring
+from broodsweep.kernels.points import Points
 from broodsweep.kernels.stepper import Schedule
 from broodsweep.models.expression import Expr
 
 # A kink in the third derivative is the last to cost an order; at time 0 it is in the first.
 SMOOTHEST = 2
 _LEAST_INTERVAL = 16
-_MOST_GROWTH = 100.0  # of a tally's weight between restarts, as a logarithm
+_MOST_GROWTH = 100.0  # of a running sum's weight between restarts, as a logarithm
 
 
 @dataclass(frozen=True)
 class Past:
-    """What each point's history is like. `spacing` and `before` are as in `carry.py`."""
+    """What each point's history is like. `spacing` and `samples` are as in `carry.py`."""
 
     jumps: np.ndarray
     varies: np.ndarray
     spacing: np.ndarray
-    before: np.ndarray
+    samples: np.ndarray
+
+    def __getitem__(self, chosen: np.ndarray) -> "Past":
+        return Past(*(values.take(chosen, axis=-1) for values in vars(self).values()))
 
 
 @dataclass(frozen=True)
 class Plan:
-    """`fields` are named as in the kernel's record, and count steps from time 0.
-
-    A lane runs from step `first` to step `last`, quickly from `careful` on, and reads up to
-    `reach` steps back. Its next `upkeep` comes after that step, and then at each `interval`.
-    """
+    """`fields` go into the kernel's record as they are: `record.py` explains them."""
 
     fields: dict[str, Any]
     mesh: Mesh
-    careful: np.ndarray
+    careful: np.ndarray  # how many such steps follow time 0
+    unobserved: np.ndarray  # steps that surely end before the transient does
     slots: np.ndarray
     panels: np.ndarray  # how many, for each quadrature
     depth: np.ndarray  # of the history that is handed on
@@ -57,6 +58,41 @@ def _taps(lags: np.ndarray, reach: np.ndarray) -> np.ndarray:
     return np.stack([ages, ages - back], axis=1)
 
 
+def _mesh(
+    kinks: Mapping[Expr, int], points: Points, past: Past, step: np.ndarray, end: np.ndarray
+) -> Mesh:
+    times, gains = points.evaluate(kinks), np.array(list(kinks.values()))[:, None]
+    matters = (gains <= SMOOTHEST + past.jumps) & (times < end + step)
+    return Mesh.through(np.where(matters, times, 0.0)[matters.any(axis=1)], step)
+
+
+def _filter_starts(extent: Extent, past: Past, step: np.ndarray) -> np.ndarray:
+    """The first step of each auxiliary state, which is before time 0."""
+    system, (*ages, _) = extent.system, extent.ages(2 * step, past.varies)
+    age_of = {q: age for each, age in zip(system.filters, ages, strict=True) for q in each.states}
+    listed = [age_of[state] for state in system.slopes if state in age_of]
+    return -np.ceil(np.reshape(listed, (-1, len(step))) / step)
+
+
+def _upkeep_interval(
+    wiring: Wiring, points: Points, reach: np.ndarray, step: np.ndarray
+) -> np.ndarray:
+    """A power of two, so that the lanes of a group are due together."""
+    interval = _power_of_two(np.maximum(reach, _LEAST_INTERVAL))
+    for rate in points.evaluate(each.rate for each in wiring.running_sums):
+        interval = _power_of_two(np.minimum(_MOST_GROWTH / 2 / abs(rate * step), interval))
+    return interval
+
+
+def _weight_error(extent: Extent, step: np.ndarray, rtol: float) -> np.ndarray:
+    """In tolerances: how badly a step's cubic follows the weights that filters serve."""
+    error = np.zeros(len(step))
+    for window in extent.system.windows:
+        width, variation = extent.points.evaluate(window)
+        error = np.fmax(error, np.square(np.square(np.minimum(abs(width), step) * variation)))
+    return error / (384 * rtol)
+
+
 def plan_of(
     wiring: Wiring,
     kinks: Mapping[Expr, int],
@@ -66,23 +102,14 @@ def plan_of(
     step: np.ndarray,
     end: np.ndarray,
 ) -> Plan:
+    """For a run up to `end`. One that stops short of the schedule's end is a trial, unobserved."""
     system, points = extent.system, extent.points
-    times, gains = points.evaluate(kinks), np.array(list(kinks.values()))[:, None]
-    matters = (gains <= SMOOTHEST + past.jumps) & (times < end + step)
-    mesh = Mesh.through(np.where(matters, times, 0.0)[matters.any(axis=1)], step)
+    mesh, filter_starts = _mesh(kinks, points, past, step, end), _filter_starts(extent, past, step)
+    first = filter_starts.min(axis=0, initial=0) - 1
     last = np.maximum(np.ceil(mesh.position(end) - ROUNDING), 1) - 1
+    transient = np.where(end < schedule.end, end, schedule.transient)
 
-    *ages, _ = extent.ages(2 * step, past.varies)
-    filters = {
-        state: age for f, age in zip(system.filters, ages, strict=True) for state in f.states
-    }
-    births = -np.ceil(
-        np.reshape([filters[q] for q in system.slopes if q in filters], (-1, points.count)) / step
-    )
-    first = births.min(axis=0, initial=0) - 1
-
-    shortest = extent.span(system.slopes.values())[0]
-    longest = extent.span([*system.slopes.values(), *system.watched])[1]
+    shortest, longest = extent.span(system.slopes.values())[0], extent.longest
     depth = np.maximum(longest, step)
     if wiring.carries:
         depth = np.maximum(2 * np.maximum(depth, 4 * step), 1.25 * extent.ages(0.0, True)[-1])
@@ -90,55 +117,48 @@ def plan_of(
     reach = np.minimum(np.ceil(longest / step) + extra, last - first + 1)
     kept = np.minimum(np.ceil(depth / step) + extra, last - first + 1)
     careful = np.minimum(mesh.firsts[-1] + np.ceil(longest / step - ROUNDING) + 1, last + 1)
+    interval = _upkeep_interval(wiring, points, reach, step)
 
-    interval = _power_of_two(np.maximum(reach, _LEAST_INTERVAL))
-    for rate in points.evaluate(each.rate for each in system.filters if not each.endless):
-        interval = np.minimum(
-            interval, _power_of_two(np.minimum(_MOST_GROWTH / 2 / abs(rate * step), interval))
-        )
-    fields = {
+    fields: dict[str, Any] = {
         "params": points.evaluate(wiring.code.params),
         "step": step,
-        "pace": 1 / step,
-        "transient": np.where(end < schedule.end, end, schedule.transient),
+        "inverse_step": 1 / step,
+        "transient": transient,
         "end": end,
         "first": first,
         "last": last,
         "reach": reach,
-        "births": births,
-        "interval": interval,
-        "upkeep": first + (careful - first) % interval,
-        "overlaps": shortest < step * (1 - ROUNDING),
+        "filter_starts": filter_starts,
+        "upkeep_interval": interval,
+        "next_upkeep": first + (careful - first) % interval,
+        "reads_itself": shortest < step * (1 - ROUNDING),
         "stretches": np.stack([mesh.starts, mesh.firsts, mesh.steps, 1 / mesh.steps], axis=1),
-        "anchor": np.array([mesh.starts[-1], mesh.firsts[-1]]),
+        "last_stretch": np.array([mesh.starts[-1], mesh.firsts[-1]]),
         "taps": _taps(points.evaluate(wiring.lags) / step, reach),
         "spacing": past.spacing,
-        "before": past.before,
+        "carried": past.samples,
+        "sums": {},
     }
     if wiring.tangents:
         fields["frame"] = {
             "mixing": np.eye(wiring.tangents)[..., None],
             "span": np.maximum(longest, step),
             "since": np.array(-np.inf),
-            "mark": fields["transient"] - step * (1 - ROUNDING),
+            "mark": transient - step * (1 - ROUNDING),
         }
 
-    error = np.zeros(points.count)
-    for window in system.windows:
-        width, pace = points.evaluate(window)
-        error = np.fmax(
-            error, np.square(np.square(np.minimum(abs(width), step) * pace)) / (384 * schedule.rtol)
-        )
+    error = _weight_error(extent, step, schedule.rtol)
+    followed = extent.followed(schedule.end, past.varies)
     sums = [
-        panels(each, points, ends, step, schedule.rtol)
-        for each, ends in zip(system.quadratures, extent.windows, strict=True)
+        panels(each, points, (low, far, high), step, schedule.rtol)
+        for each, (low, high), far in zip(system.quadratures, extent.windows, followed, strict=True)
     ]
     most = max((len(edges) for edges, _, _ in sums), default=0)
-    fields["sums"] = {
-        f"sum{i}": {"edges": np.pad(edges, ((0, most - len(edges)), (0, 0)), "edge")}
-        for i, (edges, _, _) in enumerate(sums)
-    }
-    for _, _, suffice in sums:
+    for i, (edges, _, suffice) in enumerate(sums):
+        fields["sums"][f"sum{i}"] = {
+            "edges": np.pad(edges, ((0, most - len(edges)), (0, 0)), "edge")
+        }
         error = np.where(suffice, error, np.nan)
     counts = np.reshape([count for _, count, _ in sums], (-1, points.count))
-    return Plan(fields, mesh, careful, _power_of_two(kept + 2), counts, depth, error)
+    unobserved = np.floor(mesh.position(transient)) - 2
+    return Plan(fields, mesh, careful, unobserved, _power_of_two(kept + 2), counts, depth, error)

@@ -1,66 +1,23 @@
-"""The kernel of one delay system: its loop, its record, and running a plan through it."""
+"""The kernel of one delay system, and running a plan through it."""
 
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterator, Mapping
 from typing import Any
 
 import numpy as np
 
 from broodsweep.kernels.batch import Batch
-from broodsweep.kernels.dde.judge import judging, verdict_layout, verdict_settings
+from broodsweep.kernels.dde.loop import kernel_loop
 from broodsweep.kernels.dde.plan import Plan
-from broodsweep.kernels.dde.ring import COEFFICIENTS
-from broodsweep.kernels.dde.showing import showing
-from broodsweep.kernels.dde.steps import careful_step, quick_step
-from broodsweep.kernels.dde.upkeep import frame_layout, keeping_up
+from broodsweep.kernels.dde.record import record_layout, ring_rows
+from broodsweep.kernels.dde.verdict import verdict_settings
 from broodsweep.kernels.dde.wiring import Wiring
 from broodsweep.kernels.formulas import ModelCode
-from broodsweep.kernels.jit import Compiled
-from broodsweep.kernels.lanes import Buffer, Layout, Memory, any_of, compiled, unrolled, where
+from broodsweep.kernels.lanes import Buffer, Layout
 from broodsweep.kernels.running import Kernel, Pace
-from broodsweep.kernels.stepper import Audience, Observer, Schedule
+from broodsweep.kernels.stepper import Audience, Schedule
 from broodsweep.models.form import Form
 
-_BATCH_BYTES = 8 << 20
-
-
-def _loop(
-    wiring: Wiring, form: Form, watched: ModelCode, observers: Sequence[Observer], may_stop: bool
-) -> Compiled:
-    audience = Audience(observers)
-    careful, quick, judge = careful_step(wiring), quick_step(wiring), judging(wiring, form)
-    show = showing(wiring, audience, any(observer.from_start for observer in observers))
-    keep_up, satisfied = keeping_up(wiring), audience.satisfied(may_stop)
-    hoist, hoist_watched, named = wiring.code.hoist, watched.hoist, len(watched.params)
-    model_params = unrolled(lambda params: params[:named])
-
-    @compiled
-    def advance(memory: Memory, budget: int) -> int:
-        memory.constants = hoist(memory.params)
-        constants, first = hoist_watched(model_params(memory.params)), memory.n
-        n = first
-        while n < first + budget:
-            index = float(n) - memory.shift
-            running = index <= memory.last
-            if not any_of(running):
-                break
-            memory.index = index
-            if n < memory.quick_from:
-                t, h, cubics, lapse = careful(memory, n)
-            else:
-                t, h, cubics, lapse = quick(memory, n)
-            counts = running & (index >= 0.0)
-            broken = judge(memory, t, cubics, lapse, counts)
-            if any_of(broken):
-                memory.last = where(broken, index, memory.last)
-            show(memory, constants, t, h, cubics, counts, broken)
-            keep_up(memory, n, t + h, h)
-            if any_of(satisfied(memory.audience)):
-                memory.last = where(running & satisfied(memory.audience), index, memory.last)
-            n += 1
-        memory.n = n
-        return n - first
-
-    return advance
+_KEPT_RINGS_BYTES = 16 << 20
 
 
 def _by_group(values: np.ndarray, width: int) -> np.ndarray:
@@ -86,7 +43,16 @@ def _fill(batch: Batch, fields: Mapping[str, Any], chosen: Any) -> None:
         elif values.size:
             rows = batch.layout.fields[name]
             kept = values[: rows.length] if isinstance(rows, Buffer) else values
-            batch[name] = kept[..., chosen] if values.shape[-1:] > (1,) else kept
+            batch[name] = kept.take(chosen, axis=-1) if values.shape[-1:] > (1,) else kept
+
+
+def _sharing_a_ring(layout: Layout, width: int, count: int, rows: int) -> Batch:
+    """Groups run one after another, so one ring behind them serves all, and stays in cache."""
+    groups, each = -(-count // width), layout.total_rows
+    memory = Batch.zeros(layout, width, width * (groups + -(-rows // each))).memory
+    place = layout.starts["ring"]
+    memory.view(np.int64)[:groups, place, 0] = each * np.arange(groups, 0, -1) - place
+    return Batch(layout, memory[:groups], count)
 
 
 class Program:
@@ -96,82 +62,67 @@ class Program:
         form: Form,
         schedule: Schedule,
         watched: ModelCode,
-        observers: Sequence[Observer],
+        audience: Audience,
         may_stop: bool,
         width: int,
     ) -> None:
-        self.wiring, self._audience, self._width = wiring, Audience(observers), width
-        advance = _loop(wiring, form, watched, observers, may_stop)
+        self.wiring, self._audience, self._width = wiring, audience, width
+        advance = kernel_loop(wiring, form, watched, audience, may_stop)
         self._settings = verdict_settings(wiring, form, schedule)
-        self._kernel = Kernel(advance, self._layout(1, 1, 1, 1), width)
+        self._kernel = Kernel(advance, record_layout(wiring, audience.layout), width)
 
-    def _layout(self, slots: int, stretches: int, panels: int, samples: int) -> Layout:
-        wiring = self.wiring
-        states, taps = (len(wiring.states),), 2 * len(wiring.lags)
-        sums = [Layout(count=int, edges=Buffer((), panels)) for _ in wiring.system.quadratures]
-        return Layout(
-            **dict.fromkeys(["n", "quick_from", "slots", "stretch_count", "farthest"], int),
-            # In a lane's own count of steps: see Plan for these, and ring.py for `newest`.
-            **dict.fromkeys(["index", "shift", "first", "last", "newest", "reach"], ()),
-            **dict.fromkeys(
-                ["upkeep", "interval", "step", "pace", "clock", "transient", "end"], ()
-            ),
-            params=(len(wiring.code.params),),
-            constants=(len(wiring.code._hoisted),),
-            x=states,
-            slope=states,
-            cubic=(len(wiring.judged),),
-            births=(wiring.size - wiring.own,),
-            overlaps=bool,
-            anchor=(2,),
-            taps=(taps, 2),
-            spacing=(3,),
-            verdict=verdict_layout(wiring),
-            frame=frame_layout(wiring),
-            audience=self._audience.layout,
-            ages=Buffer((), 2 * taps),
-            stretches=Buffer((4,), stretches),
-            sums=Layout(**{f"sum{i}": layout for i, layout in enumerate(sums)}),
-            before=Buffer((wiring.own,), samples),
-            ring=Buffer((), slots * COEFFICIENTS * len(wiring.tracks)),
-        )
+    def run(self, plan: Plan, pace: Pace) -> Iterator[tuple[np.ndarray, Batch]]:
+        """Finished records, each with the places of its points.
 
-    def run(self, plan: Plan, pace: Pace, reports: bool) -> Iterator[tuple[np.ndarray, Batch]]:
-        """Finished records, each with the places of its points. Like points share a group."""
-        ages = plan.fields["taps"][::2, 0]
-        lengths = np.frexp(np.square(np.square(np.square(plan.fields["last"] + 1))))[1]
-        order = np.lexsort((plan.fields["last"], *ages, lengths, plan.slots))
-        while len(order):
-            slots = int(plan.slots[order[0]])
-            rows = self._layout(slots, 1, 1, len(plan.fields["before"])).total_rows
-            most = self._width * max(1, _BATCH_BYTES // (8 * self._width * rows))
-            # Points with small rings ride along with larger ones, unless that wastes much.
-            alike = np.searchsorted(plan.slots[order], max(64, slots), side="right")
-            chosen, order = np.split(order, [min(most, alike + -alike % self._width)])
-            if plan.slots[chosen[-1]] > 4 * max(64, slots):
-                chosen, order = chosen[:alike], np.concatenate([chosen[alike:], order])
+        A group lasts as long as its longest lane, and reads the ring once for each distinct age.
+        So points are sorted by their steps to within a tenth, and then by their ages.
+        """
+        last, width = plan.fields["last"], self._width
+        order = np.lexsort((last, *plan.fields["taps"][::2, 0], np.floor(12 * np.log(last + 1))))
+        most = len(order)
+        if self.wiring.carries:  # each group keeps its ring
+            ring_bytes = 8 * width * ring_rows(self.wiring, int(plan.slots.max()))
+            most = width * max(1, _KEPT_RINGS_BYTES // ring_bytes)
+        for chosen in np.split(order, range(most, len(order), most)):
             batch = self._prepared(plan, chosen)
-            steps = _by_group(batch["last"] + batch["shift"], self._width).max(axis=-1) + 1
+            steps = _by_group(batch["last"] + batch["shift"], width).max(axis=-1) + 1
             done = batch.view("n")
-            paced = pace if reports else pace.scaled(0.0)
-            self._kernel.run(batch, paced, lambda group, n=done, of=steps: n[group] / of[group])
+            self._kernel.run(batch, pace, lambda group, n=done, of=steps: n[group] / of[group])  # type: ignore[misc]
             yield chosen, batch
 
+    def _blank(self, plan: Plan, chosen: np.ndarray) -> Batch:
+        wiring, slots = self.wiring, int(plan.slots[chosen].max())
+        layout = record_layout(
+            wiring,
+            self._audience.layout,
+            slots=slots * wiring.carries,
+            stretches=len(plan.fields["stretches"]),
+            panels=int(plan.panels[:, chosen].max(initial=0)) + 1,
+            carried=len(plan.fields["carried"]),
+        )
+        if wiring.carries:
+            return self._kernel.batch(len(chosen), layout)
+        return _sharing_a_ring(layout, self._width, len(chosen), ring_rows(wiring, slots))
+
     def _prepared(self, plan: Plan, chosen: np.ndarray) -> Batch:
-        fields, width, slots = plan.fields, self._width, int(plan.slots[chosen].max())
-        panels = int(plan.panels[:, chosen].max(initial=0)) + 1
-        layout = self._layout(slots, len(fields["stretches"]), panels, len(fields["before"]))
-        batch = self._kernel.batch(len(chosen), layout)
+        fields, width, batch = plan.fields, self._width, self._blank(plan, chosen)
+
+        def largest(values: np.ndarray) -> np.ndarray:
+            return _by_group(values, width).max(axis=-1)
+
         _fill(batch, fields, chosen)
         _fill(batch["verdict"], self._settings, None)
         self._audience.prepare(batch["audience"])
         careful = plan.careful[chosen]
-        quick_from = _by_group(careful - fields["first"][chosen], width).max(axis=-1)
-        batch["quick_from"], batch["slots"] = quick_from, slots
-        batch["shift"] = quick_from.repeat(width)[: len(chosen)] - careful
+        quick_from = largest(careful - fields["first"][chosen])
+        shift = quick_from.repeat(width)[: len(chosen)] - careful
+        batch["quick_from"], batch["shift"] = quick_from, shift
+        if not self._audience.watches_from_start:
+            batch["observed_from"] = -largest(-(plan.unobserved[chosen] + shift))
+        batch["slots"] = largest(plan.slots[chosen])
         batch["stretch_count"] = len(fields["stretches"])
-        batch["farthest"] = _by_group(fields["reach"][chosen], width).max(axis=-1)
+        batch["group_reach"] = largest(fields["reach"][chosen])
         for i, counts in enumerate(plan.panels):
-            batch["sums"][f"sum{i}"]["count"] = _by_group(counts[chosen], width).max(axis=-1)
+            batch["sums"][f"sum{i}"]["count"] = largest(counts[chosen])
         _list_ages(batch, fields["taps"][:, 0, chosen], width)
         return batch

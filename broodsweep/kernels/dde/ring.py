@@ -1,54 +1,30 @@
-"""The ring of past steps, and the history before it, for use in `@unrolled` functions.
+"""The ring of past steps, for use in `@unrolled` functions.
 
 Step n of a group is in slot n modulo `slots`, as a cubic in theta for each track. A lane counts
 its own steps from time 0, which is n - `shift`.
 """
 
-import contextlib
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Sequence
 from typing import Any
 
 import numpy as np
 
+from broodsweep.kernels.dde.history import JUST_BEFORE, history_reader
+from broodsweep.kernels.dde.unrolling import block, counting, if_any, variable
 from broodsweep.kernels.dde.wiring import Wiring
 from broodsweep.kernels.lanes import (
     Lanes,
     Mask,
     Memory,
-    any_of,
-    clip,
     floor,
     fma,
     maximum,
     minimum,
-    sqrt,
     where,
 )
-from broodsweep.kernels.loops import LARGEST_UNROLLED, Loops
-from broodsweep.kernels.operators import spilled
-from broodsweep.kernels.tangents import general_position
 from broodsweep.kernels.values import DOUBLE, INTEGER, Value, emitter
-from broodsweep.models.expression import TIME
 
 COEFFICIENTS = 4
-JUST_BEFORE = -1e-300  # the time at which a history that jumps at 0 has its value from the left
-
-counting = Loops(LARGEST_UNROLLED + 1).up
-
-
-def block(entries: Any) -> Lanes:
-    return np.array(entries, object)
-
-
-def variable(value: Lanes) -> Any:
-    """A place whose entry 0 keeps its value across branches and loops."""
-    return spilled(block([value]))
-
-
-@contextlib.contextmanager
-def if_any(mask: Mask) -> Iterator[None]:
-    with emitter.builder.if_then(any_of(mask).ir):
-        yield
 
 
 def cubic_at(cubic: Lanes, theta: Lanes) -> Lanes:
@@ -73,6 +49,11 @@ def store(wiring: Wiring, memory: Memory, n: Value, places: Sequence[int], cubic
         ring[row] = entry
 
 
+def clear(wiring: Wiring, memory: Memory) -> None:
+    for row in counting(0, memory.slots * (COEFFICIENTS * len(wiring.tracks))):
+        memory.ring[row] = 0.0
+
+
 def fetched(wiring: Wiring, memory: Memory, index: Lanes, places: Sequence[int]) -> Lanes:
     """The cubics of each lane's own step `index`. Gathers are slow, so rows are tried first."""
     n = index + memory.shift
@@ -86,43 +67,11 @@ def fetched(wiring: Wiring, memory: Memory, index: Lanes, places: Sequence[int])
 
 def stretch_where(memory: Memory, column: int, value: Lanes) -> Lanes:
     """The start, first index, step and 1/step of the last stretch with `column` up to `value`."""
-    found = variable(block([0.0, 0.0, memory.step, memory.pace]))
+    found = variable(block([0.0, 0.0, memory.step, memory.inverse_step]))
     for k in counting(0, memory.stretch_count):
         stretch = memory.stretches[k]
         found[0] = where(value >= stretch[column], stretch, found[0])
     return found[0]
-
-
-def _carried(memory: Memory, time: Lanes) -> Lanes:
-    """A cubic through four samples of the run before. Sample j is j*(a + j*b) before time 0."""
-    a, b, count = memory.spacing
-    root = sqrt(fma(-4.0 * b, time, a * a))
-    position = minimum(maximum(-2.0 * time / (a + root), 0.0), count - 1.0)
-    first = clip(floor(position) - 1.0, 0.0, count - 4.0)
-    s, (p, q, r, w) = position - first, (memory.before.gather(first + float(j)) for j in range(4))
-    second, third = (r - q) - (q - p), (w - p) - 3.0 * (r - q)
-    return p + s * ((q - p) + (s - 1.0) * (0.5 * second + (s - 2.0) * (third * (1 / 6))))
-
-
-def history_reader(wiring: Wiring) -> Any:
-    """`history(memory, time)`: the model's states up to time 0, and their tangents, by place."""
-    formula = wiring.code.formula(list(wiring.history), TIME)
-    own, size, count = wiring.own, wiring.size, wiring.tangents
-    directions = general_position(count, own).tolist()
-
-    def history(memory: Memory, time: Lanes) -> dict[int, Lanes]:
-        values = formula(memory.constants, time)
-        if wiring.carries:
-            values = where(memory.spacing[2] > 0.0, _carried(memory, time), values)
-        found = dict(enumerate(values))
-        if count:
-            fading = 1.0 / (1.0 - time / memory.frame.span)
-            shapes = np.cumprod(block([1.0, *[fading] * (count - 1)]))
-            vectors = memory.frame.mixing @ (shapes[:, None] * block(directions))
-            found |= {(v + 1) * size + i: vectors[v, i] for v in range(count) for i in range(own)}
-        return found
-
-    return history
 
 
 def searching_reader(wiring: Wiring) -> Any:
@@ -133,10 +82,10 @@ def searching_reader(wiring: Wiring) -> Any:
     history = history_reader(wiring)
 
     def read(memory: Memory, time: Lanes, side: Lanes, places: Sequence[int]) -> Lanes:
-        start, first, _, pace = stretch_where(
+        start, first, _, inverse_step = stretch_where(
             memory, 0, where(side < 0.0, time, maximum(time, 0.0))
         )
-        position = fma(time - start, pace, first)
+        position = fma(time - start, inverse_step, first)
         oldest = memory.newest - memory.reach
         position = maximum(position, where(side < 0.0, oldest, maximum(oldest, 0.0)))
         index = minimum(floor(position), memory.newest)
@@ -169,3 +118,28 @@ def read_by_age(
         other = cubic_at(loaded(wiring, memory, n - listed(k), places), theta)
         values[0] = where(age == listed(k).to(DOUBLE), other, values[0])
     return values[0]
+
+
+def rewrite(
+    wiring: Wiring,
+    memory: Memory,
+    n: Any,
+    due: Mask,
+    places: Sequence[int],
+    change: Callable[[Lanes], Lanes],
+    origin: Lanes = None,
+) -> None:
+    """Apply the linear `change` to `places` at all times within reach, counted from `origin`."""
+
+    def changed(values: Lanes, is_level: bool) -> Lanes:
+        moved = values - origin if is_level and origin is not None else values
+        return where(due, change(moved), values)
+
+    for name in ("x", "slope"):
+        values = getattr(memory, name)
+        values[places] = changed(values[places], name == "x")
+        setattr(memory, name, values)
+    for age in counting(0, memory.group_reach + 1):
+        cubics = loaded(wiring, memory, n - age, places)
+        rows = [changed(row, power == 0) for power, row in enumerate(cubics)]
+        store(wiring, memory, n - age, places, block(rows))

@@ -2,7 +2,7 @@
 
 import threading
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -10,12 +10,19 @@ from broodsweep.kernels.batch import Batch
 from broodsweep.kernels.cpu import lane_width
 from broodsweep.kernels.dde import carry
 from broodsweep.kernels.dde.extent import Extent
-from broodsweep.kernels.dde.limits import first_step, is_valid, least_steps, snapped
+from broodsweep.kernels.dde.observing import watcher
 from broodsweep.kernels.dde.plan import SMOOTHEST, Past, plan_of
 from broodsweep.kernels.dde.program import Program
-from broodsweep.kernels.dde.search import Outcome, Search
-from broodsweep.kernels.dde.showing import watcher
-from broodsweep.kernels.dde.variants import Choice, Variants, opened
+from broodsweep.kernels.dde.step_bounds import (
+    coarsest_step,
+    dividing_the_delay,
+    is_valid,
+    least_steps,
+    shortest_period,
+)
+from broodsweep.kernels.dde.step_search import Outcome, Search
+from broodsweep.kernels.dde.tangent_frame import drop_unresolved
+from broodsweep.kernels.dde.variants import Choice, Variants, with_open_windows
 from broodsweep.kernels.dde.wiring import Wiring
 from broodsweep.kernels.formulas import operation_count
 from broodsweep.kernels.jit import Function
@@ -86,7 +93,7 @@ class DdeStepper(Stepper):
         for choice, places in self._variants.split(points):
             system = self._variants.system(choice)
             valid[places] = is_valid(
-                Extent.of(system, opened(system, points[places]), self.schedule.rtol)
+                Extent.of(system, with_open_windows(system, points[places]), self.schedule.rtol)
             )
         return valid
 
@@ -102,7 +109,7 @@ class DdeStepper(Stepper):
         )
 
     def build(self, observers: Sequence[Observer], points: int) -> None:
-        self._observers, self._audience = list(observers), Audience(observers)
+        self._audience = Audience(observers)
         usual = self._variants.system(self._variants.usual)
         self._width = lane_width(6 * len(usual.slopes) * (1 + self.tangents), points)
         self._results = Layout(audience=self._audience.layout, growth=growth_layout(self.tangents))
@@ -120,7 +127,7 @@ class DdeStepper(Stepper):
                 wiring = Wiring.of(
                     system, [*own, *given, STEP], self._history, self.tangents, self.carries
                 )
-                watchers = self.code, self._observers, self.may_stop_early
+                watchers = self.code, self._audience, self.may_stop_early
                 program = Program(wiring, self.form, self.schedule, *watchers, self._width)
                 self._programs[choice, narrow] = program, kinks(system, wiring.own, SMOOTHEST + 1)
             return self._programs[choice, narrow]
@@ -136,9 +143,11 @@ class DdeStepper(Stepper):
                 "history": np.zeros((carry.SAMPLES, own, count)),
             }
         for choice, places in self._variants.split(points):
-            some = opened(self._variants.system(choice), points[places])
+            some = with_open_windows(self._variants.system(choice), points[places])
             before = carried and {key: values[..., places] for key, values in carried.items()}
-            past = carry.past_of(self.form, self._history, some, self.schedule.reseed, before)
+            past = carry.past_of(
+                self.form, self._history, some, self.schedule.reseed, self.carries, before or None
+            )
             status[places] = self._settle(_Work(choice, some, past, places, results, handed, pace))
         growth = growth_and_spans(results["growth"]) if self.tangents else (None, None)
         return Run(points, status, records, np.full((own, count), np.nan), handed, *growth)
@@ -148,53 +157,58 @@ class DdeStepper(Stepper):
         schedule, everyone = self.schedule, np.arange(work.points.count)
         extent = Extent.of(self._variants.system(work.choice), work.points, schedule.rtol)
         fitting, affordable = least_steps(extent, work.past, schedule, self.tangents, self.carries)
-        longest = extent.span([*extent.system.slopes.values(), *extent.system.watched])[1]
-        search = Search(
-            first_step(extent, longest, schedule, self.tangents), affordable, longest, schedule.end
-        )
-        if schedule.dt is not None:
-            step = np.maximum(schedule.dt, fitting)
-            found = self._attempt(work, everyone, step, np.full(len(step), schedule.end), True)
-            found.error /= _FIXED_STEP_SLACK
-            sound = (found.error <= 1) & ~found.strayed & (step == schedule.dt)
-            broken = np.where(found.overflowed(), Status.DIVERGED, Status.PENDING)
-            status = np.where(sound, Status.OK, Status.INACCURATE)
-            # Whether the orbit broke, or only this step, smaller ones have to show.
-            search.status = np.where(np.isnan(found.broke), status, broken)
-            work.results = None
-        reports = schedule.dt is None
-        while len(places := search.pending):
-            step, end = snapped(extent, search.step)[places], search.ends(places)
-            whole = reports and len(places) == len(everyone) and (end == schedule.end).all()
-            search.learn(places, step, self._attempt(work, places, step, end, whole))
-            reports &= not whole
-        work.pace.report(reports * len(everyone))
+        period = shortest_period(extent, self._history, schedule.end)
+        coarsest = coarsest_step(extent, period, schedule, self.tangents)
+        search = Search(affordable, coarsest, extent.longest, schedule)
         if schedule.dt is None:
-            return search.status
-        mended = ~np.isnan(found.broke) & (search.status == Status.OK)
-        return np.where(mended, Status.INACCURATE, search.status)
+            self._search(work, extent, search)
+            unseen = (search.status == Status.OK) & (affordable > period / 2)
+            return np.where(unseen, Status.INACCURATE, search.status)
+        step = np.maximum(schedule.dt, fitting)
+        found = self._attempt(work, everyone, step, np.full(len(step), schedule.end), work.pace)
+        found.error /= _FIXED_STEP_SLACK
+        sound = (found.error <= 1) & ~found.left_range & (step == schedule.dt) & (step < period / 2)
+        broken = ~np.isnan(found.broke_at)
+        # Whether the orbit broke, or only this step, smaller ones have to show.
+        search.status = np.select(
+            [found.overflowed(), broken, sound],
+            [Status.DIVERGED, Status.PENDING, Status.OK],
+            Status.INACCURATE,
+        )
+        self._search(replace(work, results=None, pace=work.pace.scaled(0.0)), extent, search)
+        return np.where(broken & (search.status == Status.OK), Status.INACCURATE, search.status)
+
+    def _search(self, work: _Work, extent: Extent, search: Search) -> None:
+        """Progress is that of the first whole run of each point."""
+        unreported = np.ones(work.points.count, bool)
+        while len(places := search.pending):
+            step, end = dividing_the_delay(extent, search.step)[places], search.ends(places)
+            reported = unreported[places] & (end == self.schedule.end)
+            unreported[places[reported]] = False
+            pace = work.pace.scaled(float(reported.mean()))
+            search.learn(places, step, self._attempt(work, places, step, end, pace))
 
     def _attempt(
-        self, work: _Work, places: np.ndarray, step: np.ndarray, end: np.ndarray, reports: bool
+        self, work: _Work, places: np.ndarray, step: np.ndarray, end: np.ndarray, pace: Pace
     ) -> Outcome:
-        outcome = Outcome(*np.empty((3, len(places))), np.empty(len(places), bool))
-        tried = work.points[places]
-        tried = Points({**tried.values, STEP.value: step}, tried.count)
-        widths = tried.evaluate(width for width, _ in self._variants.system(work.choice).windows)
+        """One run of some points. Those with a window below their step need another kernel."""
+        outcome = Outcome.blank(len(places))
+        tried = Points({**work.points[places].values, STEP.value: step}, len(places))
+        widths = tried.evaluate(each.width for each in self._variants.system(work.choice).windows)
         is_narrow = (abs(widths) < step).any(axis=0)
-        for narrow in np.unique(is_narrow).tolist():
-            (program, times), some = (
-                self._program(work.choice, narrow),
-                np.flatnonzero(is_narrow == narrow),
+        for narrow in (False, True):
+            if not len(some := np.flatnonzero(is_narrow == narrow)):
+                continue
+            program, kink_times = self._program(work.choice, narrow)
+            system = self._variants.system(work.choice, narrow)
+            extent, past = (
+                Extent.of(system, tried[some], self.schedule.rtol),
+                work.past[places[some]],
             )
-            extent = Extent.of(
-                self._variants.system(work.choice, narrow), tried[some], self.schedule.rtol
-            )
-            past = Past(*(values[..., places[some]] for values in vars(work.past).values()))
             plan = plan_of(
-                program.wiring, times, extent, past, self.schedule, step[some], end[some]
+                program.wiring, kink_times, extent, past, self.schedule, step[some], end[some]
             )
-            for chosen, batch in program.run(plan, work.pace, reports):
+            for chosen, batch in program.run(plan, pace):
                 for name, values in vars(outcome).items():
                     values[some[chosen]] = batch["verdict"][name]
                 if work.results is None or (end[some[chosen]] < self.schedule.end).all():
@@ -202,11 +216,11 @@ class DdeStepper(Stepper):
                 targets = work.places[places[some[chosen]]]
                 _copy(batch["audience"], work.results["audience"], targets)
                 if self.tangents:
+                    drop_unresolved(batch)
                     _copy(batch["frame"]["growth"], work.results["growth"], targets)
                 if self.carries:
-                    for key, values in carry.handed_on(
-                        self._history, extent.points, plan, chosen, batch
-                    ).items():
+                    handed = carry.handed_on(self._history, extent.points, plan, chosen, batch)
+                    for key, values in handed.items():
                         work.carried[key][: len(values), ..., targets] = values
             outcome.error[some] = np.maximum(outcome.error[some], plan.error)
         return outcome

@@ -1,22 +1,21 @@
 """One step of Runge-Kutta's classical rule, careful or quick.
 
 Both leave the new state and its slope in the record, and the step's cubics in the ring. They
-return the step's start and length, the cubics of all states, and the *lapse*: h times the change
+return the step's start and length, the cubics of all states, and the *defect*: h times the change
 of the last slope when the state is corrected, which measures the rule's error.
 """
 
 import math
 from typing import Any
 
-from broodsweep.kernels.dde.recall import recaller
+from broodsweep.kernels.dde.delayed_terms import delayed_terms
+from broodsweep.kernels.dde.history import JUST_BEFORE, history_reader
 from broodsweep.kernels.dde.ring import (
-    JUST_BEFORE,
-    block,
-    history_reader,
     loaded,
     store,
     stretch_where,
 )
+from broodsweep.kernels.dde.unrolling import block
 from broodsweep.kernels.dde.wiring import Wiring
 from broodsweep.kernels.jit import Function
 from broodsweep.kernels.lanes import (
@@ -83,7 +82,10 @@ def _keeper(wiring: Wiring) -> Function:
 def quick_step(wiring: Wiring) -> Function:
     slopes = list(wiring.system.slopes.values())
     forcing = _forcing_of(slopes, wiring.states)
-    formula, recall = wiring.code.formula(slopes, wiring.states, forcing), recaller(wiring, forcing)
+    formula, evaluate = (
+        wiring.code.formula(slopes, wiring.states, forcing),
+        delayed_terms(wiring, forcing),
+    )
     rule = _runge_kutta(unrolled(lambda memory, x, given: formula(memory.constants, x, given)))
     keep = _keeper(wiring)
 
@@ -92,16 +94,20 @@ def quick_step(wiring: Wiring) -> Function:
         later = (0.5, 1.0)[half] * memory.step
         if wiring.system.quadratures:
             memory.newest = memory.index - 1.0
-        return recall(memory, block([t + later, memory.clock + later, t + later]), quick=(n, half))
+        return evaluate(
+            memory, block([t + later, memory.clock + later, t + later]), quick=(n, half)
+        )
 
     @compiled
     def step(memory: Memory, n: int) -> Step:
-        h, anchor = memory.step, memory.anchor
-        t = fma(memory.index - anchor[1], h, anchor[0])
+        h, last_stretch = memory.step, memory.last_stretch
+        t = fma(memory.index - last_stretch[1], h, last_stretch[0])
         middle, end = forced(memory, n, t, 0), forced(memory, n, t, 1)
-        memory.x, memory.slope, cubics, lapse = rule(memory, memory.x, memory.slope, h, middle, end)
+        memory.x, memory.slope, cubics, defect = rule(
+            memory, memory.x, memory.slope, h, middle, end
+        )
         keep(memory, n, cubics)
-        return t, h, cubics, lapse
+        return t, h, cubics, defect
 
     return step
 
@@ -109,7 +115,7 @@ def quick_step(wiring: Wiring) -> Function:
 def careful_step(wiring: Wiring) -> Function:
     """Also serves before time 0, where the history drives the auxiliary states.
 
-    Each of those is born as late as it can be: a tally at 0, and a chain at its signal.
+    Each of those starts as late as it can be: a running sum at 0, and a chain at its signal.
     """
     system, size, own = wiring.system, wiring.size, wiring.own
     seeds = [ZERO] * len(wiring.states)
@@ -119,7 +125,11 @@ def careful_step(wiring: Wiring) -> Function:
     slopes = list(system.slopes.values())
     forcing = _forcing_of(slopes + seeds, wiring.states)
     formula, seeded = (wiring.code.formula(f, wiring.states, forcing) for f in (slopes, seeds))
-    recall, history, keep = recaller(wiring, forcing), history_reader(wiring), _keeper(wiring)
+    evaluate, history, keep = (
+        delayed_terms(wiring, forcing),
+        history_reader(wiring),
+        _keeper(wiring),
+    )
     auxiliary = [place for place in range(len(wiring.states)) if place % size >= own]
 
     @unrolled
@@ -134,32 +144,34 @@ def careful_step(wiring: Wiring) -> Function:
         return prescribed(memory, x, minimum(time, JUST_BEFORE), memory.index < 0.0)
 
     @unrolled
-    def born(memory: Memory, x: Lanes, given: Any) -> Lanes:
-        seed, births = (
+    def started(memory: Memory, x: Lanes, given: Any) -> Lanes:
+        seed, filter_starts = (
             seeded(memory.constants, driven(memory, x, given[0]), given[1]),
-            memory.births,
+            memory.filter_starts,
         )
         x = x.copy()
         for i in auxiliary:
-            x[i] = where(memory.index < births[i % size - own], seed[i], x[i])
+            x[i] = where(memory.index < filter_starts[i % size - own], seed[i], x[i])
         return x
 
     @unrolled
-    def blank_if_unborn(memory: Memory, cubics: Lanes) -> Lanes:
+    def blank_if_unstarted(memory: Memory, cubics: Lanes) -> Lanes:
         cubics = cubics.copy()
         for i in auxiliary:
-            cubics[:, i] = where(memory.index < memory.births[i % size - own], 0.0, cubics[:, i])
+            cubics[:, i] = where(
+                memory.index < memory.filter_starts[i % size - own], 0.0, cubics[:, i]
+            )
         return cubics
 
     moment = unrolled(
         lambda memory, t, h, later: block([t + later, memory.clock + later, t + h * 0.5])
     )
-    recalled, stretch_of = unrolled(recall), unrolled(stretch_where)
+    evaluated, stretch_of = unrolled(evaluate), unrolled(stretch_where)
     line = unrolled(lambda x, rise: block([x, rise, x * 0.0, x * 0.0]))
 
     @outlined
     def forced(memory: Memory, t: Lanes, h: Lanes, later: Lanes) -> tuple[Lanes, Lanes]:
-        return t + later, recalled(memory, moment(memory, t, h, later))
+        return t + later, evaluated(memory, moment(memory, t, h, later))
 
     @outlined
     def slope(memory: Memory, x: Lanes, given: Any) -> Lanes:
@@ -174,24 +186,24 @@ def careful_step(wiring: Wiring) -> Function:
         h = stretch[2]
         t = fma(index - stretch[1], h, stretch[0])
         memory.newest = index
-        memory.cubic = where(index == stretch[1], math.nan, memory.cubic)
+        memory.last_leading = where(index == stretch[1], math.nan, memory.last_leading)
         keep(memory, n, line(x, x * 0.0))
         first = slope(memory, x, forced(memory, t, h, h * 0.0))
-        guess, passes = line(x, h * first), _PASSES if any_of(memory.overlaps) else 1
+        guess, passes = line(x, h * first), _PASSES if any_of(memory.reads_itself) else 1
         while True:
             keep(memory, n, guess)
             middle, end = forced(memory, t, h, 0.5 * h), forced(memory, t, h, h)
-            following, memory.slope, cubics, lapse = rule(memory, x, first, h, middle, end)
+            following, memory.slope, cubics, defect = rule(memory, x, first, h, middle, end)
             passes -= 1
             if passes == 0:
                 break
-            guess = where(memory.overlaps, cubics, guess)
+            guess = where(memory.reads_itself, cubics, guess)
         if any_of(index < 0.0):
-            cubics = blank_if_unborn(memory, cubics)
-            following = born(memory, following, end)
+            cubics = blank_if_unstarted(memory, cubics)
+            following = started(memory, following, end)
             following = prescribed(memory, following, (index + 1.0) * h, index < 0.0)
         memory.x = following
         keep(memory, n, cubics)
-        return t, h, cubics, lapse
+        return t, h, cubics, defect
 
     return step

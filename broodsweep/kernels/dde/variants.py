@@ -48,9 +48,9 @@ class Variants:
             waiting = waiting[~same]
 
 
-def opened(system: DelaySystem, points: Points) -> Points:
+def with_open_windows(system: DelaySystem, points: Points) -> Points:
     """With each window of no width opened by a hair, so that a mean over it has its limit."""
-    widths = [width for width, _ in system.windows]
+    widths = [window.width for window in system.windows]
     widths += [each.high - each.low for each in system.quadratures if each.high is not ENDLESS]
     for width in dict.fromkeys(widths):
         for name in reversed([node.value for node in nodes([width]) if node.op == "symbol"]):

@@ -4,7 +4,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 
 from broodsweep.kernels.formulas import ModelCode
-from broodsweep.models.delays import DelaySystem, reads_in
+from broodsweep.models.delays import DelaySystem, Filter, reads_in
 from broodsweep.models.expression import Expr, nodes
 
 
@@ -53,6 +53,10 @@ class Wiring:
     @property
     def size(self) -> int:
         return len(self.states) // (1 + self.tangents)
+
+    @property
+    def running_sums(self) -> list[Filter]:
+        return [each for each in self.system.filters if not each.endless]
 
     @property
     def chained(self) -> list[int]:

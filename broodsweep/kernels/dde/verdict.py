@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from broodsweep.kernels.dde.ring import block
+from broodsweep.kernels.dde.unrolling import block
 from broodsweep.kernels.dde.wiring import Wiring
 from broodsweep.kernels.jit import Function
 from broodsweep.kernels.lanes import (
@@ -19,6 +19,7 @@ from broodsweep.kernels.lanes import (
     is_finite,
     largest,
     maximum,
+    outlined,
     some,
     unrolled,
     where,
@@ -28,7 +29,7 @@ from broodsweep.models.form import Form
 
 # A cubic strays from the orbit by 1/64 of the change of its leading coefficient from step to step.
 _CHANGE_PER_ERROR = 64.0
-_LAPSE_WEIGHT = 3.0
+_DEFECT_WEIGHT = 3.0
 # A fixed step cannot shrink where a state passes 0, so rtol refers to its recent size.
 _FADING = 0.98
 _TANGENT_SLACK = 100.0
@@ -37,7 +38,7 @@ _NEGLIGIBLE = 0.01
 
 def verdict_layout(wiring: Wiring) -> Layout:
     rows = (len(wiring.judged),)
-    return Layout(size=rows, atol=rows, rtol=rows, error=(), peak=(), broke=(), strayed=bool)
+    return Layout(size=rows, atol=rows, rtol=rows, error=(), peak=(), broke_at=(), left_range=bool)
 
 
 def verdict_settings(wiring: Wiring, form: Form, schedule: Schedule) -> dict[str, np.ndarray]:
@@ -53,15 +54,15 @@ def verdict_settings(wiring: Wiring, form: Form, schedule: Schedule) -> dict[str
         "atol": _CHANGE_PER_ERROR * np.array(atol)[:, None],
         "rtol": _CHANGE_PER_ERROR * np.array(rtol)[:, None],
         "error": np.array(_NEGLIGIBLE),
-        "broke": np.array(math.nan),
+        "broke_at": np.array(math.nan),
     }
 
 
 def judging(wiring: Wiring, form: Form) -> Function:
-    """`judge(memory, t, cubics, lapse, counts)` returns the lanes that stop being finite now.
+    """`judge(memory, n, t, cubics, defect, counts)` also ends the lanes that stop being finite.
 
-    It keeps the largest `error` in tolerances, when the lane `broke`, and the `peak` size that was
-    reached within the tolerances. A `cubic` of NaN says that the step before is no guide.
+    It keeps the largest `error` in tolerances, the time that the lane `broke_at`, and the `peak`
+    size that was reached within the tolerances. A `last_leading` of NaN is no guide.
     """
     judged, own = wiring.judged, wiring.own
     ranges = [(quantity.min, quantity.max) for quantity in form.initial.values()]
@@ -76,25 +77,34 @@ def judging(wiring: Wiring, form: Form) -> Function:
             found += [fma(scale[i], -1 / _CHANGE_PER_ERROR, x[i]) > high] if high < math.inf else []
         return some(block(found))
 
+    @outlined
+    def note_trouble(
+        memory: Memory, n: int, t: Lanes, error: Lanes, worse: Mask, peak: Lanes
+    ) -> None:
+        verdict, x = memory.verdict, rows_of(memory.x)
+        broken = worse & ~every(is_finite(own_of(x)) & is_finite(own_of(error)))
+        share = where(is_finite(error), error / fma(verdict.size, verdict.rtol, verdict.atol), 0.0)
+        verdict.peak = where(worse & (verdict.error <= 1.0), largest(own_of(peak)), verdict.peak)
+        worst = maximum(largest(where(share > 0.0, share, 0.0)), verdict.error)
+        verdict.error = where(worse & ~broken, worst, verdict.error)
+        if any_of(broken):
+            verdict.broke_at = where(broken, t, verdict.broke_at)
+            memory.last = where(broken, memory.index, memory.last)
+            memory.observed_from = min(memory.observed_from, n)
+
     @compiled
-    def judge(memory: Memory, t: Lanes, cubics: Lanes, lapse: Lanes, counts: Mask) -> Mask:
-        verdict, x, cubic = memory.verdict, rows_of(memory.x), rows_of(cubics[3])
-        error = maximum(abs(cubic - memory.cubic), abs(_LAPSE_WEIGHT * rows_of(lapse)))
+    def judge(memory: Memory, n: int, t: Lanes, cubics: Lanes, defect: Lanes, counts: Mask) -> None:
+        verdict, x, leading = memory.verdict, rows_of(memory.x), rows_of(cubics[3])
+        error = maximum(abs(leading - memory.last_leading), abs(_DEFECT_WEIGHT * rows_of(defect)))
         before = verdict.size
         size = where(counts, maximum(_FADING * before, abs(x)), before)
-        verdict.size, memory.cubic = size, cubic
+        verdict.size, memory.last_leading = size, leading
         scale = fma(size, verdict.rtol, verdict.atol)
+        strays = counts & outside(x, scale)
+        if any_of(strays):
+            verdict.left_range = verdict.left_range | strays
         worse = counts & ~every(fma(verdict.error, scale, -error) >= 0.0)
-        strays, broken = counts & outside(x, scale), counts & False
-        if any_of(worse | strays):
-            broken = worse & ~every(is_finite(own_of(x)) & is_finite(own_of(error)))
-            share = where(is_finite(error) & (error > 0.0), error / scale, 0.0)
-            trusted = worse & (verdict.error <= 1.0)
-            verdict.peak = where(trusted, largest(own_of(before)), verdict.peak)
-            worst = maximum(largest(where(share > 0.0, share, 0.0)), verdict.error)
-            verdict.error = where(worse & ~broken, worst, verdict.error)
-            verdict.broke = where(broken, t, verdict.broke)
-            verdict.strayed = verdict.strayed | strays
-        return broken
+        if any_of(worse):
+            note_trouble(memory, n, t, error, worse, before)
 
     return judge

@@ -1,7 +1,7 @@
 """Formulas that look into the past, for use in `@unrolled` functions.
 
-A moment `now` is a block of three: the time, the tallies' clock, and a time within the same step,
-which says on which side of a jump the moment is.
+A moment `now` is a block of three: the time, the clock of the running sums, and a time within the
+same step, which says on which side of a jump the moment is.
 """
 
 from collections import defaultdict
@@ -10,12 +10,10 @@ from typing import Any
 
 from broodsweep.kernels.dde.panels import NODES, WEIGHTS
 from broodsweep.kernels.dde.ring import (
-    block,
-    counting,
     read_by_age,
     searching_reader,
-    variable,
 )
+from broodsweep.kernels.dde.unrolling import block, counting, variable
 from broodsweep.kernels.dde.wiring import Wiring
 from broodsweep.kernels.lanes import Lanes, Memory, any_of, fma, where
 from broodsweep.kernels.operators import spilled
@@ -28,7 +26,7 @@ _NO_VARIABLE = local("none")
 
 def _integrator(wiring: Wiring, quadrature: Quadrature) -> Any:
     """`integrate(memory, now)`: Gauss's rule on each panel. The one that holds time 0 is cut."""
-    integrands = recaller(wiring, list(quadrature.integrands.values()), quadrature.variable)
+    integrands = delayed_terms(wiring, list(quadrature.integrands.values()), quadrature.variable)
     offset = wiring.code.formula(quadrature.offset)
     name, count = f"sum{wiring.system.quadratures.index(quadrature)}", len(quadrature.integrands)
     gauss = [[node, weight] for node, weight in zip(NODES, WEIGHTS, strict=True)]
@@ -52,8 +50,8 @@ def _integrator(wiring: Wiring, quadrature: Quadrature) -> Any:
     return integrate
 
 
-def recaller(wiring: Wiring, outputs: Sequence[Expr], variable: Expr = _NO_VARIABLE) -> Any:
-    """`recall(memory, now, u)`: formulas of delays, the time, the clock and `variable`.
+def delayed_terms(wiring: Wiring, outputs: Sequence[Expr], dummy: Expr = _NO_VARIABLE) -> Any:
+    """`evaluate(memory, now, u)`: formulas in delays, time, clock and an integral's `dummy`.
 
     A quick step adds `quick=(n, half)`, with `half` 0 for the middle of step n and 1 for its end.
     """
@@ -64,11 +62,11 @@ def recaller(wiring: Wiring, outputs: Sequence[Expr], variable: Expr = _NO_VARIA
         summed = system.quadrature_of(leaf)
         groups[lag, system.quadratures.index(summed) if summed else -1].append(node)
     integrators = {k: _integrator(wiring, system.quadratures[k]) for _, k in groups if k >= 0}
-    lags = wiring.code.formula([lag for lag, _ in groups], variable)
+    lags = wiring.code.formula([lag for lag, _ in groups], dummy)
     reads = [node for group in groups.values() for node in group]
-    formula = wiring.code.formula(list(outputs), reads, TIME, CLOCK, variable)
+    formula = wiring.code.formula(list(outputs), reads, TIME, CLOCK, dummy)
 
-    def recall(memory: Memory, now: Lanes, u: Lanes = 0.0, quick: Any = None) -> Lanes:
+    def evaluate(memory: Memory, now: Lanes, u: Lanes = 0.0, quick: Any = None) -> Lanes:
         values: list[Lanes] = []
         for ((lag, k), group), amount in zip(
             groups.items(), lags(memory.constants, u), strict=True
@@ -89,4 +87,4 @@ def recaller(wiring: Wiring, outputs: Sequence[Expr], variable: Expr = _NO_VARIA
                 values += list(read(memory, then[0], then[2], places))
         return formula(memory.constants, block(values), now[0], now[1], u)
 
-    return recall
+    return evaluate

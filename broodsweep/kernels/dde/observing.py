@@ -6,8 +6,11 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from broodsweep.kernels.dde.recall import recaller
-from broodsweep.kernels.dde.ring import block, cubic_at
+from broodsweep.kernels.dde.delayed_terms import delayed_terms
+from broodsweep.kernels.dde.ring import (
+    cubic_at,
+)
+from broodsweep.kernels.dde.unrolling import block
 from broodsweep.kernels.dde.wiring import Wiring
 from broodsweep.kernels.formulas import ModelCode
 from broodsweep.kernels.jit import Function
@@ -68,12 +71,12 @@ def _columns(wiring: Wiring) -> Function:
         return unrolled(lambda memory, t, h, cubics: cubics[:, :own])
     present = {state: apply("delay", state, ZERO) for state in wiring.states}
     kept = {node: node for node in reads_in(wiring.system.watched)}
-    recall = recaller(wiring, substitute(wiring.system.watched, present | kept))
+    evaluate = delayed_terms(wiring, substitute(wiring.system.watched, present | kept))
 
     @unrolled
     def at(memory: Memory, t: Lanes, h: Lanes, later: Lanes) -> Lanes:
         memory.newest = memory.index
-        return recall(memory, block([t + later, memory.clock + later, fma(0.5, h, t)]))
+        return evaluate(memory, block([t + later, memory.clock + later, fma(0.5, h, t)]))
 
     @outlined
     def sample(memory: Memory, t: Lanes, h: Lanes, later: Lanes) -> Lanes:
@@ -93,23 +96,17 @@ def _columns(wiring: Wiring) -> Function:
     return columns
 
 
-def showing(wiring: Wiring, audience: Audience, from_start: bool) -> Function:
-    """`show(memory, constants, t, h, cubics, counts, broken)`, cut at `transient` and the end.
+def observing(wiring: Wiring, audience: Audience) -> Function:
+    """`observe(memory, constants, t, h, cubics, counts)` cuts steps at `transient` and the end.
 
-    A lane that breaks shows NaN from there to the end. `from_start` says if any observer is.
+    A lane that breaks shows NaN from there to the end.
     """
     see_run, see_window = (audience.observe(from_start=early) for early in (True, False))
-    columns, first_part = _columns(wiring), 0 if from_start else 1
+    columns, first_part = _columns(wiring), 0 if audience.watches_from_start else 1
 
     @compiled
-    def show(
-        memory: Memory,
-        constants: Lanes,
-        t: Lanes,
-        h: Lanes,
-        cubics: Lanes,
-        counts: Mask,
-        broken: Mask,
+    def observe(
+        memory: Memory, constants: Lanes, t: Lanes, h: Lanes, cubics: Lanes, counts: Mask
     ) -> None:
         closing, transient = memory.index == memory.last, memory.transient
         until = where(closing, memory.end, t + h)
@@ -129,10 +126,10 @@ def showing(wiring: Wiring, audience: Audience, from_start: bool) -> Function:
             if any_of(cut):
                 length = where(cut, stop - start, h)
                 shown = where(cut, _part_of(shown, (start - t) / h, length / h), shown)
-                shown = where(broken, math.nan, shown)
+                shown = where(memory.verdict.broke_at == t, math.nan, shown)
             segment = Segment(start, length, active, constants, shown)
             see_run(memory.audience, segment)
             if part == 1:
                 see_window(memory.audience, segment)
 
-    return show
+    return observe
