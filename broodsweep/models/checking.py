@@ -11,6 +11,7 @@ from broodsweep.models.expression import TIME, ZERO, Expr, nodes, number, substi
 from broodsweep.models.form import Form, Quantity
 from broodsweep.models.mistakes import Place
 from broodsweep.models.scope import Scope
+from broodsweep.models.tokens import is_name
 
 
 def scope_of(definition: Mapping[str, Any]) -> Scope:
@@ -65,6 +66,10 @@ def _check_states(definition: Mapping[str, Any], scope: Scope) -> None:
     states, equations = definition["initial"], definition.get("equations", {})
     lacking = [name for name in states if name not in equations]
     for name in equations:
+        if name not in states and not is_name(name):
+            raise Place(("equations", name)).error(
+                f"name an equation by its state alone.{suggestion(name, lacking)}"
+            )
         if name not in states:
             raise Place(("equations", name)).error(
                 f"'{name}' has an equation, but no initial value.{suggestion(name, lacking)}"

@@ -75,6 +75,8 @@ def settle(root: Expr, place: Place, states: Collection[str], done: Settled) -> 
         height = max((done[arg][1] for arg in node.args), default=0)
         if node.op == "delay":
             _check_constant("a delay", args[1:], place, states)
+            if _is_negative(args[1]):
+                raise place.error("this delay looks into the future. The past is x(t - 1).")
         elif node.op == "at" and args[1].op not in ("local", "space"):
             raise place.error("a field can be read only at x or at the variable of an integral.")
         elif node.op in INTEGRALS:
@@ -87,6 +89,12 @@ def settle(root: Expr, place: Place, states: Collection[str], done: Settled) -> 
         result = args[0] if is_here else Expr(node.op, tuple(args), node.value)
         done[node] = done[result] = result, height
     return done[root][0]
+
+
+def _is_negative(node: Expr) -> bool:
+    if node.op == "neg":
+        return node.args[0].op == "number" and node.args[0].value > 0
+    return node.op == "number" and node.value < 0
 
 
 def _check_constant(what: str, roots: list[Expr], place: Place, states: Collection[str]) -> None:

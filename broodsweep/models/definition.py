@@ -63,6 +63,8 @@ def _check_names(definition: dict[str, Any]) -> None:
         raise Place(("initial",)).error(f"a model may have {limits.STATES:,} states at most.")
     if len(definition.get("equilibria", ())) > limits.EQUILIBRIA:
         raise Place(("equilibria",)).error(f"a model may name {limits.EQUILIBRIA} at most.")
+    if len(definition.get("require", ())) > limits.CONDITIONS:
+        raise Place(("require",)).error(f"a model may have {limits.CONDITIONS} conditions at most.")
     roles = {f"{state}_initial": f"the initial value of '{state}'" for state in states}
     tables = {
         "initial": "a state",
@@ -136,8 +138,8 @@ def _quantity(value: Any, keys: Keys) -> Any:
         raise Place(keys).error("'default' is missing.")
     default = _constant(entry["default"], keys) if keys[0] == "params" else entry["default"]
     result: dict[str, Any] = {"default": _formula(default, keys)}
-    low = _constant(entry.get("min", -math.inf), (*keys, "min"))
-    high = _constant(entry.get("max", math.inf), (*keys, "max"))
+    low = _constant(entry["min"], (*keys, "min")) if "min" in entry else -math.inf
+    high = _constant(entry["max"], (*keys, "max")) if "max" in entry else math.inf
     if low > high or low == math.inf or high == -math.inf:
         raise Place(keys).error(f"no value lies between min {low:g} and max {high:g}.")
     if not isinstance(default, str) and not low <= float(default) <= high:
@@ -162,7 +164,7 @@ def _table(read: Callable[[Any, Keys], Any]) -> Callable[[Any, Keys], dict[str, 
 def _list(value: Any, keys: Keys) -> list[Any]:
     if isinstance(value, str):
         return [value]
-    if isinstance(value, Mapping) or not isinstance(value, Iterable):
+    if isinstance(value, Mapping) or not np.iterable(value):
         raise _wrong(value, keys, "a list")
     return sorted(value, key=str) if isinstance(value, set | frozenset) else list(value)
 
@@ -215,3 +217,4 @@ _READERS: dict[str, Callable[[Any, Keys], Any]] = {
     "scalars": _texts,
     "ignore_case": _flag,
 }
+KEYS = tuple(_READERS)

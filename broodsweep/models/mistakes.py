@@ -11,6 +11,7 @@ class ModelError(BroodsweepError):
     """`keys` lead to the entry at fault, so that the reader of a file can add its line."""
 
     keys: tuple[str, ...] = ()
+    text: str = ""
 
 
 @dataclass(frozen=True)
@@ -26,7 +27,7 @@ class Place:
             where += f"{', ' if where else ''}column {position + 1}"
             cause += self._pointer(position)
         error = ModelError(f"{where}: {cause}" if where else cause)
-        error.keys = self.keys
+        error.keys, error.text = self.keys, self.text
         return error
 
     def _pointer(self, position: int) -> str:

@@ -68,7 +68,9 @@ class Model:
         **others: Any,
     ) -> None:
         given = {key: value for key, value in locals().items() if key not in ("self", "others")}
-        given |= others | {"kind": self.kind}
+        given |= {"kind": self.kind} | others
+        if given["kind"] != self.kind:
+            raise Place(("kind",)).error(f"bs.{type(self).__name__} is of kind '{self.kind}'.")
         if callable(equations):
             given = with_traced(equations, normalize(given | {"equations": None}))
         definition = normalize(given)

@@ -3,6 +3,7 @@
 import functools
 import itertools
 import math
+import unicodedata
 from collections.abc import Collection, Iterable, Mapping
 
 from broodsweep.errors import suggestion
@@ -34,6 +35,8 @@ _FOREIGN = {
     "pow": "a^b",
     "power": "a^b",
     "ceil": "-floor(-x)",
+    "log2": "log(x)/log(2)",
+    **dict.fromkeys(("heav", "heaviside"), "(x >= 0)"),
     "if": "where(condition, a, b)",
     **{f"arc{op[1:]}": op for op in FUNCTIONS if op.startswith(("asin", "acos", "atan"))},
 }
@@ -168,8 +171,13 @@ class _Reader:
             return value
         if name in scope.functions or name in FUNCTIONS:
             raise self.error(tree, f"'{name}' is a function: write {name}(…).")
-        known = [*bound, *scope.declared()]
-        raise self.unknown(tree, "name", known if scope.values else ["pi", "inf"])
+        if not scope.values:
+            raise self.error(
+                tree,
+                f'unknown name \'{name}\'. This must be a number, such as "8/3" or "2*pi"; '
+                "a formula in the parameters belongs in `derived`.",
+            )
+        raise self.unknown(tree, "name", [*bound, *scope.declared()])
 
     def call(self, tree: Tree, bound: Bound) -> Expr:
         scope = self.scope
@@ -245,17 +253,29 @@ class _Reader:
             )
 
     def unknown(self, tree: Tree, what: str, known: list[str]) -> ModelError:
-        name, declared = tree.text, {*known, "t"}
+        name = tree.text
         advice = suggestion(name, known)
-        if name in _FOREIGN:
-            advice = f" Write {_FOREIGN[name]}."
-        for cut in range(1, min(len(name), 40)):
-            if {name[:cut], name[cut:]} <= declared:
-                advice = f" Did you mean '{name[:cut]}*{name[cut:]}'?"
+        if plain(name) in _FOREIGN:
+            advice = f" Write {_FOREIGN[plain(name)]}."
+        elif factors := _factors(plain(name), {*map(plain, known), "t", "π"}):
+            advice = f" Did you mean '{'*'.join(factors)}'?"
+        elif len(name) == 1 and not name.isascii():  # it may look just like a known letter
+            advice = f" It is a {unicodedata.name(name, 'letter').lower()}.{advice}"
         return self.error(tree, f"unknown {what} '{name}'.{advice}")
 
     def error(self, tree: Tree, cause: str) -> ModelError:
         return self.place.error(cause, tree.position)
+
+
+def _factors(word: str, names: Collection[str]) -> list[str]:
+    """Known names that spell `word`, as a paper writes a product: βSI is β*S*I."""
+    spelling: dict[int, list[str]] = {0: []}
+    for end in range(1, min(len(word), 40) + 1):
+        starts = [start for start in spelling if word[start:end] in names]
+        if starts:
+            spelling[end] = [*spelling[starts[0]], word[starts[0] : end]]
+    factors = spelling.get(len(word), [])
+    return factors if len(factors) > 1 else []
 
 
 def _joined(op: str, args: Iterable[Expr]) -> Expr:

@@ -3,9 +3,11 @@
 from __future__ import annotations
 
 import math
+import re
 from typing import NamedTuple
 
 from broodsweep.models import limits
+from broodsweep.models.expression import OPERATIONS
 from broodsweep.models.mistakes import ModelError, Place
 from broodsweep.models.tokens import Token, tokenize
 
@@ -147,9 +149,20 @@ class _Parser:
             cause = "write where(condition, a, b) for a choice."
         elif text == "not" or kind == last.kind == "number":
             cause = f"an operator is missing {_before(self.next)}."
+        elif function := self.function_before():
+            cause = f"a function's argument follows it in brackets: {function}(x), {function}(x)^2."
         else:
-            cause = f"an operator is missing. Did you mean '{last.text}*{text}'?"
+            left = re.split(r"[\s+*/,-]", self.place.text[:position].rstrip())[-1][-20:]
+            left = last.text if last.kind != "sign" else left
+            right = "(…)" if text == "(" else text
+            cause = f"an operator is missing. Did you mean '{left}*{right}'?"
         return self.place.error(cause, position)
+
+    def function_before(self) -> str | None:
+        """The `sin` of `sin x`, `sin²(x)` or `sin^2(x)`."""
+        before = " ".join(token.text for token in self.tokens[max(0, self.at - 6) : self.at])
+        found = re.search(r"(\w+)( \^ [-( \d)]+)?$", before)
+        return found[1] if found and OPERATIONS.get(found[1]) == 1 else None
 
 
 def _before(token: Token) -> str:

@@ -23,7 +23,7 @@ TYPOGRAPHY = str.maketrans(
         **dict.fromkeys("−–—‐‑‒－", "-"),
         **dict.fromkeys("×·⋅∙•∗＊\u2062", "*"),
         **dict.fromkeys("÷∕⁄", "/"),
-        **dict(zip("＋（），⩽⩾", "+(),≤≥", strict=True)),
+        **dict(zip("＋（），⩽⩾ˆ＾／", "+(),≤≥^^/", strict=True)),
     }
 )
 _SYNONYMS = {"**": "^", "≤": "<=", "≥": ">=", "≠": "!="}
@@ -34,6 +34,8 @@ _HINTS = {
     "!": "Write 'not', or != for 'differs from'.",
     "%": "Write mod(a, b).",
     "√": "Write sqrt(x).",
+    "\\": "Write plain text, not LaTeX: a/b for \\frac{a}{b}.",
+    **dict.fromkeys("½⅓¼¾", "Write a fraction as (1/2)."),
     "∫": "Write integral(…).",
     ".": "Functions need no prefix: write exp(x), not np.exp(x).",
     **dict.fromkeys("[]{}", "Use round brackets."),

@@ -1,6 +1,7 @@
 """Turn a Python function into a model's equations, by calling it once with stand-ins."""
 
 import inspect
+import re
 import traceback
 from collections.abc import Callable, Mapping
 from pathlib import Path
@@ -39,7 +40,7 @@ def with_traced(function: Callable[..., Any], definition: Mapping[str, Any]) -> 
     results = _by_state(_call(getattr(function, "py_func", function), names), states)
     try:
         roots = [formula_of(results[state]) for state in states]
-    except BroodsweepError as error:
+    except (BroodsweepError, OverflowError) as error:
         raise _PLACE.error(f"in the function's result, {error}") from None
     graph = nodes(roots)
     if len(graph) > limits.OPERATIONS:
@@ -87,6 +88,11 @@ def _explain(error: Exception) -> str:
     ]
     cause = error.__cause__ if isinstance(error.__cause__, BroodsweepError) else error
     text = str(cause) if isinstance(cause, BroodsweepError) else f"{type(cause).__name__}: {cause}"
+    if re.search("Tracer' object is not|non-iterable Tracer", text):
+        text = (
+            "each argument is one number, not a vector or a function. Give every state an argument "
+            "of its own, as in f(x, y, a), and write a past value as bs.delay(x, tau)."
+        )
     if not frames:
         return text
     last = frames[-1]

@@ -156,3 +156,14 @@ def test_functions_that_double_at_each_level_are_refused():
 def test_a_long_chain_of_derived_names():
     derived = {f"d{n + 1}": f"d{n}*d{n}" for n in range(3000)} | {"d0": "x"}
     assert len(nodes([plane(derived=derived).form.derived["d3000"]])) == 3001
+
+
+def test_a_kind_that_is_not_the_class_is_refused():
+    with pytest.raises(bs.BroodsweepError, match="kind 'map'"):
+        bs.Map(**plane(bs.ODE).definition)
+
+
+@pytest.mark.parametrize("text", ["x(t + 1)", "delay(x, -1)"])
+def test_a_delay_into_the_future_is_refused(text):
+    with pytest.raises(bs.BroodsweepError, match=r"equations\.x: .*future"):
+        delayed(text)

@@ -1,3 +1,4 @@
+import ast
 import math
 
 import numpy as np
@@ -52,6 +53,14 @@ def test_value(text, expected):
         ("1 + 2x", r"column 6.*'2\*x'"),
         ("a x", r"'a\*x'"),
         ("ax", r"'a\*x'"),
+        ("μaxb", r"'μ\*a\*x\*b'"),
+        ("πx", r"'π\*x'"),
+        ("1 + 10⁻³x", r"'10⁻³\*x'"),
+        ("2(1 - x)", r"'2\*\(…\)'"),
+        ("sin x", r"sin\(x\)"),
+        ("cos²(x)", r"cos\(x\)\^2"),
+        ("\u0445", "cyrillic small letter"),
+        (r"\frac{a}{b}", "not LaTeX"),
         ("a(1 - x)", r"a\*\(…\)"),
         ("1 + lamda", "column 5: unknown name 'lamda'. Did you mean 'lambda'"),
         ("sqr(x)", "Did you mean 'sqrt'"),
@@ -78,6 +87,35 @@ def test_value(text, expected):
 def test_mistake(text, message):
     with pytest.raises(bs.BroodsweepError, match=message):
         MODEL.expression(text)
+
+
+SIGNS = st.sampled_from(["+", "-", "*", "/", "**", "*-", "**-", "- -"])
+PYTHON = st.recursive(
+    st.sampled_from(["a", "b", "x", "1.25", "5e-1"]),
+    lambda inner: st.tuples(inner, SIGNS, inner).map("".join) | inner.map("({})".format),
+    max_leaves=6,
+)
+PASTED = str.maketrans("-*/", "−×÷")
+
+
+@settings(derandomize=True, deadline=None, max_examples=200, database=None)
+@given(PYTHON)
+def test_arithmetic_groups_as_in_python(text):
+    tree = ast.parse(text, mode="eval").body
+    assert MODEL.expression(text) is graph_of(tree)
+    assert MODEL.expression(text.replace("**", "^").translate(PASTED)) is graph_of(tree)
+
+
+def graph_of(tree):
+    match tree:
+        case ast.Name(name):
+            return symbol(name)
+        case ast.Constant(value):
+            return number(value)
+        case ast.UnaryOp(ast.USub(), operand):
+            return node("neg", [graph_of(operand)])
+    op = type(tree.op).__name__.lower().replace("mult", "mul")
+    return apply(op, graph_of(tree.left), graph_of(tree.right))
 
 
 def test_nothing_is_simplified():

@@ -83,3 +83,8 @@ def test_mistake(function, message):
 def test_a_name_that_hides_a_traced_function_is_refused():
     with pytest.raises(bs.BroodsweepError, match="'sign' hides"):
         bs.Map(lambda x, sign: sign * np.sign(x), params={"sign": 1}, initial={"x": 0})
+
+
+def test_a_function_in_the_style_of_scipy_is_told_what_to_write():
+    with pytest.raises(bs.BroodsweepError, match="an argument of its own"):
+        bs.ODE(lambda t, y: [-y[0]], initial={"y": 1})
