@@ -6,8 +6,9 @@ from typing import Any
 
 import broodsweep.models
 from broodsweep.errors import BroodsweepError, suggestion
-from broodsweep.io.text import FilePath, TomlFile, read_toml
+from broodsweep.io.text import FilePath, TomlFile, nearest_file, read_toml
 from broodsweep.io.xppaut import read_xppaut
+from broodsweep.models.definition import KEYS
 from broodsweep.models.mistakes import ModelError
 from broodsweep.models.model import Model, model_from_definition
 
@@ -36,7 +37,10 @@ def model_in_file(file: TomlFile, *keys: str) -> Model:
     try:
         return model_from_definition(_in_lower_case(definition))
     except ModelError as error:
-        raise BroodsweepError(f"{file.place(*keys, *error.keys)}: {error}") from None
+        message = f"{file.place(*keys, *error.keys)}: {error}"
+        if len(error.keys) > 1 and error.keys[-1] in KEYS and error.keys[-1] != "about":
+            message += f"\nThe model's own '{error.keys[-1]}' must stand above the first [heading]."
+        raise BroodsweepError(message) from None
 
 
 def _in_lower_case(definition: Any) -> Any:
@@ -64,9 +68,10 @@ def _find(name_or_path: FilePath) -> Path:
     if name_or_path in builtin_models():
         return _LIBRARY / f"{name_or_path}.toml"
     path = Path(name_or_path)
-    if path.suffix or len(path.parts) > 1 or os.path.isfile(path):
+    has_built_in_stem = path.stem in builtin_models() and len(path.parts) == 1
+    if os.path.isfile(path) or len(path.parts) > 1 or (path.suffix and not has_built_in_stem):
         return path
     raise BroodsweepError(
         f"'{name_or_path}' is neither a built-in model nor a file."
-        + suggestion(str(name_or_path), builtin_models())
+        + (nearest_file(path) or suggestion(path.stem, builtin_models()))
     )

@@ -2,10 +2,12 @@
 
 import re
 from collections.abc import Mapping, Sequence
+from contextlib import suppress
 
 import numpy as np
 
 _SIGNS = str.maketrans("−–", "--", "\u2009\u202f")
+_PLAIN = re.compile(r"[-+.0-9eE]*")
 _EITHER = re.compile(r"[-+]?[1-9][0-9]{0,2}([.,])[0-9]{3}")
 _WHOLE = re.compile(r"[-+]?(?:[0-9]+(?:e[-+]?[0-9]+)?|inf|infinity)", re.IGNORECASE)
 _THOUSANDS = {".": ",' \xa0’", ",": ".' \xa0’"}
@@ -25,20 +27,25 @@ class BadCell(Exception):
 
 def read_numbers(columns: Mapping[str, Sequence[str]], delimiter: str) -> dict[str, np.ndarray]:
     """`1,234` and `1.234` are read only where the rest of the table shows what the mark means."""
+    if delimiter != ";" and all(_PLAIN.fullmatch("".join(cells)) for cells in columns.values()):
+        with suppress(ValueError):  # a large table is a program's, and needs no look at each cell
+            return {name: np.array(cells, float) for name, cells in columns.items()}
     marks: set[str] = set()
-    unsure: dict[str, tuple[str, int]] = {}
+    groupers: set[str] = set()
+    unsure: dict[str, list[tuple[str, int]]] = {}
 
     def read(name: str, index: int, cell: str) -> float:
         text = cell if cell.isascii() else cell.translate(_SIGNS)
         if _WHOLE.fullmatch(text):
             return float(text)
         if either := _EITHER.fullmatch(text):
-            unsure.setdefault(either[1], (name, index))
+            unsure.setdefault(either[1], []).append((name, index))
             return float(text.replace(",", "."))
         for mark, pattern in _WITH_MARK.items():
             if pattern.fullmatch(text):
                 if "." in text or "," in text:
                     marks.add(mark)
+                    groupers.update({".", ","}.intersection(text) - {mark})
                 return float(text.translate(_TO_PLAIN[mark]))
         raise BadCell(name, index, f"{cell[:40]!r} is not a number." if cell else "empty cell.")
 
@@ -48,8 +55,12 @@ def read_numbers(columns: Mapping[str, Sequence[str]], delimiter: str) -> dict[s
     }
     if not marks and delimiter != ";":
         marks.add(".")
-    for mark, (name, index) in unsure.items():
-        if marks != {mark}:
+    for mark, places in unsure.items():
+        if mark in groupers and mark not in marks:
+            for name, index in places:
+                numbers[name][index] = round(1000 * numbers[name][index])
+        elif marks != {mark}:
+            name, index = places[0]
             cell = columns[name][index]
             raise BadCell(
                 name,

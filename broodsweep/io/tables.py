@@ -6,10 +6,11 @@ import csv
 import io
 import itertools
 import re
+import warnings
 from collections.abc import Collection, Iterator
 from typing import TYPE_CHECKING, NamedTuple
 
-from broodsweep.errors import BroodsweepError, suggestion
+from broodsweep.errors import BroodsweepError, BroodsweepWarning, suggestion
 from broodsweep.io.table_numbers import BadCell, read_numbers
 from broodsweep.io.text import FilePath, read_text
 from broodsweep.models import limits
@@ -22,6 +23,7 @@ if TYPE_CHECKING:
 _DELIMITERS = "\t;|,"
 _ROWS_SEARCHED = 50
 _CHARACTERS_SEARCHED = 2**20
+_TOTALS = re.compile(r"((grand )?totals?|sum|summe|gesamt|mean|average):?", re.IGNORECASE)
 _INVISIBLE = re.compile("[\u200b\u2060\ufeff]")
 
 
@@ -61,6 +63,14 @@ def read_table(
         raise BroodsweepError(
             f"{path}, line {rows[index].line}, column '{name}': {cause}"
         ) from None
+    for cell in filter(_TOTALS.fullmatch, rows[-1].cells):
+        if not any(_TOTALS.fullmatch(other) for row in rows[:-1] for other in row.cells):
+            warnings.warn(
+                f"{path}, line {rows[-1].line}: the row '{cell}' is swept like any other. "
+                "Delete it if it only sums up the table.",
+                BroodsweepWarning,
+                stacklevel=2,
+            )
     return pd.DataFrame({name: numbers.get(name, cells) for name, cells in columns.items()})
 
 

@@ -1,7 +1,9 @@
 """The one place where users' text files are read and decoded."""
 
 import codecs
+import difflib
 import functools
+import locale
 import os
 import re
 import tomllib
@@ -11,7 +13,7 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
-from broodsweep.errors import BroodsweepError, BroodsweepWarning, suggestion
+from broodsweep.errors import BroodsweepError, BroodsweepWarning
 from broodsweep.io import toml_syntax
 from broodsweep.models import limits
 
@@ -31,6 +33,11 @@ _TOML_HINTS = (
     ),
     (r'=\s*"[^"]*\\', "Put text with backslashes in single quotes."),
     (r"=\s*$", "The value is missing."),
+    (r'=\s*"[^"]*$', 'Close the quote. Text of several lines stands between """ and """.'),
+    (r"=\s*\{[^}]*$", "A table in braces must close on the same line."),
+    (r"=\s*[\[(]", "Write a list as [0.5, 1, 2], and text within it in quotes."),
+    (r"=[^\"']*\d:\S*:", "Write a range as { from = 0, to = 1, num = 100 }."),
+    (r"^(\w+'|d\w+/dt|\w+\([tn] ?\+ ?1\))\s*=", 'Name an equation by its state alone: x = "…".'),
     (r"^[^\"=]*\(.*=", 'Put a key with brackets in quotes, as in "f(u)".'),
     (r"=\s*[^\s\"'\[{]", "Write a plain number, or put text and formulas in quotes."),
     (r"^[^=\[]*$", "Begin a title or a comment with #, and write the rest as key = value."),
@@ -38,13 +45,29 @@ _TOML_HINTS = (
 
 
 def read_text(path: FilePath, max_bytes: int = limits.FILE_BYTES) -> str:
-    """The text of a file in UTF-8, UTF-16, UTF-32 or Windows-1252, with plain line ends."""
+    """The text of a file in UTF-8, UTF-16, UTF-32 or a Windows code page, with plain line ends."""
     data = _read_bytes(path, max_bytes)
     text = "\0" if data.startswith(_CONTAINERS) else _decode(data, path).rstrip("\0\x1a")
     if "\0" in text:
         raise BroodsweepError(f"{path}: this is not a text file. Save it as plain text or CSV.")
     text = text.lstrip("\ufeff").replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n")
-    return unicodedata.normalize("NFC", text)
+    return unicodedata.normalize("NFC", _without_fence(text))
+
+
+def _without_fence(text: str) -> str:
+    """Text copied from Markdown may bring its code fence along. Lines keep their numbers."""
+    fenced = re.fullmatch(r"(\s*+)```\w*+[ \t]*+(\n.*)```\s*", text, re.DOTALL)
+    return fenced[1] + fenced[2] if fenced else text
+
+
+def nearest_file(path: FilePath) -> str:
+    """A sentence that suggests a file with nearly this name, if there is one."""
+    file = Path(os.path.expanduser(path))
+    others = sorted(other for other in file.parent.glob("*") if os.path.isfile(other))
+    stems = {other.stem.casefold(): other.name for other in others}
+    stems |= {other.stem.casefold(): other.name for other in others if other.suffix == file.suffix}
+    nearest = difflib.get_close_matches(file.stem.casefold(), stems, n=1)
+    return f" Did you mean '{stems[nearest[0]]}'?" if nearest else ""
 
 
 def _read_bytes(path: FilePath, max_bytes: int) -> bytes:
@@ -54,8 +77,7 @@ def _read_bytes(path: FilePath, max_bytes: int) -> bytes:
             too_large = os.fstat(stream.fileno()).st_size > max_bytes
             data = b"" if too_large else stream.read(max_bytes + 1)
     except FileNotFoundError:
-        alike = sorted(other.name for other in file.parent.glob("*") if other.suffix == file.suffix)
-        raise BroodsweepError(f"{path}: no such file.{suggestion(file.name, alike)}") from None
+        raise BroodsweepError(f"{path}: no such file.{nearest_file(path)}") from None
     except (OSError, ValueError) as error:
         cause = getattr(error, "strerror", None) or error
         raise BroodsweepError(f"{path}: cannot be read: {cause}.") from None
@@ -74,19 +96,29 @@ def _decode(data: bytes, path: FilePath) -> str:
         return data.decode(marked or "utf-8")
     except UnicodeDecodeError as error:
         line = data[: error.start].decode(marked or "utf-8", "replace").count("\n") + 1
-        text, stray = data.decode("cp1252", "replace"), error.start
+    page = _code_page()
+    text = data.decode(f"cp{page}", "replace")
     if "\0" in text and not marked:
         return text
-    # Letters in UTF-8 beside a stray byte would turn into other letters.
-    if marked or "\ufffd" in text or not data.decode("utf-8", "ignore").isascii():
+    # Letters in UTF-8 beside a stray byte would turn into other letters. The code pages of East
+    # Asia, below 1000, have pairs of bytes that pass for UTF-8 by chance.
+    is_mixed = page > 1000 and not data.decode("utf-8", "ignore").isascii()
+    if marked or "\ufffd" in text or is_mixed:
         raise BroodsweepError(f"{path}, line {line}: cannot be decoded. Save the file as UTF-8.")
+    letter = next(letter for letter in text if not letter.isascii())
     warnings.warn(
-        f"{path}, line {line}: not UTF-8, so the file was read as Windows-1252, which gives "
-        f"{text[stray]!r} here. If that is wrong, save the file as UTF-8.",
+        f"{path}, line {line}: not UTF-8, so the file was read as Windows-{page}, which gives "
+        f"{letter!r} here. If that is wrong, save the file as UTF-8.",
         BroodsweepWarning,
         stacklevel=2,
     )
     return text
+
+
+def _code_page() -> int:
+    """A file does not name its code page. The likeliest is the system's own, if it has one."""
+    own = re.fullmatch(r"cp(125\d|874|9\d\d)", locale.getencoding().lower())
+    return int(own[1]) if own else 1252
 
 
 @dataclass(frozen=True)

@@ -58,6 +58,14 @@ def test_a_code_page_is_read_with_a_warning(tmp_path):
         assert load(tmp_path, CLEAN, "cp1252") == EXPECTED
 
 
+@pytest.mark.parametrize(("page", "about"), [("cp1251", "хищник"), ("cp932", "捕食者")])
+def test_the_code_page_of_the_system_comes_first(tmp_path, monkeypatch, page, about):
+    monkeypatch.setattr("locale.getencoding", lambda: page)
+    with pytest.warns(bs.BroodsweepWarning, match=f"line 2.*Windows-{page[2:]}.*'{about[0]}'"):
+        model = load(tmp_path, CLEAN.replace("Räuber", about).replace("µ", "b"), page)
+    assert model.about == about
+
+
 def test_mixed_encodings_are_refused(tmp_path):
     (tmp_path / "m.toml").write_bytes(b"# \xe9\n" + CLEAN.encode())
     with pytest.raises(bs.BroodsweepError, match="line 1: cannot be decoded"):
@@ -90,6 +98,11 @@ def test_slips_with_one_reading(tmp_path, old, new):
         ("min =", "mni =", "line 9.*Did you mean 'min'"),
         ('"ode"', '"oed"', "line 1.*Did you mean 'ode'"),
         ("0.25", '"b"', "line 13: initial.x"),
+        ("0.25", "1\nnodes = true", "line 14.*\n.*'nodes' must stand above"),
+        ("2.0", '"2*a"', "line 10.*belongs in `derived`"),
+        ('x = "-a', "x' = \"-a", "line 6.*by its state alone"),
+        ('x = "-a', '"dx/dt" = "-a', "line 6.*by its state alone"),
+        ('+ µ"', "+ µ", "line 6.*Close the quote"),
         ("0.25", "1,250", "line 13.*decimals or thousands"),
         ("0.25", "[0,5, 0,75]", "line 13.*decimal commas"),
         ("0.25", "", "line 13.*value is missing"),
@@ -114,7 +127,8 @@ def test_a_wrong_name_or_path(tmp_path):
     load(tmp_path, CLEAN)
     for given_name, message in [
         ("takasu1939", "Did you mean 'takasu1993'"),
-        (tmp_path / "n.toml", "no such file. Did you mean 'm.toml'"),
+        (tmp_path / "mm.toml", "no such file. Did you mean 'm.toml'"),
+        (tmp_path / "m.tml", "no such file. Did you mean 'm.toml'"),
         (tmp_path, "cannot be read"),
         (3, "name or path"),
     ]:

@@ -34,11 +34,22 @@ def read(tmp_path_factory):
         "Runs for a, and more\n,,\n A , k , site ,,\n\n .5 , 1200 , 007 ,,\n,,\n-1.125,3,NA\n",
         "# a K site\n0.5  1200 007\n# a remark\n-1.125 3 NA\n",
         "# a,K,site\n0.5,1200,007\n-1.125,3,NA\n",
+        "```csv\na,K,site\n0.5,1200,007\n-1.125,3,NA\n```\n",
     ],
 )
 @pytest.mark.parametrize("encoding", ["utf-8", "utf-16"])
 def test_forms_of_one_table(read, text, encoding):
     assert read(text, encoding) == {"a": [0.5, -1.125], "K": [1200, 3], "site": ["007", "NA"]}
+
+
+@pytest.mark.parametrize("text", ['K\n"1,001"\n"12,000.25"', "K;a\n1.001;1\n12.000,25;1"])
+def test_one_number_can_show_what_groups_the_thousands(read, text):
+    assert read(text)["K"] == [1001, 12000.25]
+
+
+def test_a_row_of_totals_gets_a_warning(read):
+    with pytest.warns(bs.BroodsweepWarning, match="line 4: the row 'Total'"):
+        assert read("site,K\nnorth,1\nsouth,2\nTotal,3")["K"] == [1, 2, 3]
 
 
 def test_one_column_and_odd_labels(read):
@@ -57,6 +68,7 @@ def test_one_column_and_odd_labels(read):
         ("a,K\n1,n/a\n", "line 2, column 'K': 'n/a' is not a number"),
         ("a\nnan\n", "'nan' is not a number"),
         ("a\n1\n#N/A\n", "line 3.*not a number"),
+        ("a\n1\n1-2\n", "line 3.*not a number"),
         ("a\n1_0\n", "not a number"),
         ("a,K\n0,5,2\n", "line 2: 3 cells, but the header has 2"),
         ("a;K\n1;1,200\n", "line 2, column 'K'.*decimals or for thousands"),
