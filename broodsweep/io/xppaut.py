@@ -6,7 +6,8 @@ from typing import Any
 
 from broodsweep.errors import BroodsweepError, suggestion
 from broodsweep.io.text import FilePath, read_text
-from broodsweep.io.xppaut_formulas import HELPERS, Formula
+from broodsweep.io.xppaut_formulas import Formula
+from broodsweep.io.xppaut_functions import HELPERS
 from broodsweep.io.xppaut_lines import statements
 from broodsweep.io.xppaut_statements import Declarations, Entry, leading_number
 from broodsweep.models import limits

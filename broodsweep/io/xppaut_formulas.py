@@ -1,20 +1,27 @@
 """Parse a formula with XPPAUT's precedence and functions, into a graph with our meaning."""
 
+import functools
 import math
+import operator
 import re
 from collections.abc import Collection
 
 from broodsweep.errors import BroodsweepError, suggestion
-from broodsweep.io.xppaut_statements import NUMBER, Declarations, Entry, own_name
+from broodsweep.io.xppaut_functions import FUNCTIONS, LACKING, divisor, is_positive, value_of
+from broodsweep.io.xppaut_statements import NUMBER, Declarations, Entry, leading_number, own_name
 from broodsweep.models import limits
-from broodsweep.models.expression import OPERATIONS, TIME, Expr, apply, number, symbol
+from broodsweep.models.expression import (
+    OPERATIONS,
+    TIME,
+    Expr,
+    apply,
+    nodes,
+    number,
+    substitute,
+    symbol,
+)
 from broodsweep.models.tokens import TYPOGRAPHY
 
-# What XPPAUT does differently, as functions of the translated model.
-HELPERS = {
-    "_nonzero(b)": "where(b == 0, 2.23e-15, b)",
-    "_mod(a, b)": "where(b > 0 or a >= 0, mod(a, abs(b)), mod(a, b) + b*(mod(a, b) < 0))",
-}
 _SUM, _PRODUCT, _POWER = range(3)
 _RANKS = (
     {"+": "add", "-": "sub", "|": "or"},
@@ -22,18 +29,7 @@ _RANKS = (
     {"^": "pow", "**": "pow", "<": "lt", "<=": "le", ">": "gt", ">=": "ge", "==": "eq"},
 )
 _INFIX = {sign: (op, rank) for rank, signs in enumerate(_RANKS) for sign, op in signs.items()}
-_SAME = (
-    "sin cos tan asin acos atan atan2 sinh cosh tanh exp log log10 sqrt abs sign min max mod "
-    "erf erfc lgamma delay"
-)
-_FUNCTIONS = {**{op: op for op in _SAME.split()}, "ln": "log", "flr": "floor", "heav": "heav"}
-_LACKING = {
-    **dict.fromkeys(("ran", "normal", "poisson"), "random numbers"),
-    **dict.fromkeys(("besselj", "bessely", "besseli", "besselis"), "Bessel functions"),
-    **dict.fromkeys(("sum", "shift", "ishift", "del_shft", "set"), "indexed sums and shifts"),
-    "hom_bcs": "boundary conditions",
-}
-_TOKEN = re.compile(rf"{NUMBER}(?![\w.])|\w+|\*\*|[<>=!]=|.")
+_TOKEN = re.compile(rf"{NUMBER}(?![\w.])|i'|\w+|\*\*|[<>=!]=|.")
 
 
 class Formula:
@@ -49,6 +45,7 @@ class Formula:
         self.tokens = ["", *reversed(_TOKEN.findall(text))]
         self.uses: set[str] = set()
         self.depth = 0
+        self.index: int | None = None  # the value of i' in a sum
         self.surprises: set[str] = set()
         self.root = self.formula(_SUM)[0]
         self.expect("")
@@ -76,7 +73,7 @@ class Formula:
             op, rank = _INFIX[self.tokens.pop()]
             right, inner = self.formula(rank + 1)
             self.note_surprise(op, (last, inner))
-            left, last = apply(op, left, _divisor(right) if op == "div" else right), op
+            left, last = apply(op, left, divisor(right) if op == "div" else right), op
         self.depth -= 1
         return left, last
 
@@ -108,6 +105,10 @@ class Formula:
             return number(float(token))
         if token == "if":
             return self.choice()
+        if token == "i'" and self.index is not None:
+            return number(self.index)
+        if token in ("sum", "shift") and token not in self.file.names:
+            return self.sum() if token == "sum" else self.shift()
         return self.call(token) if self.tokens[-1] == "(" else self.name(token)
 
     def choice(self) -> Expr:
@@ -116,6 +117,50 @@ class Formula:
             self.expect(word)
             parts += self.arguments(word, 1)
         return apply("where", *parts)
+
+    def sum(self) -> Expr:
+        """sum(low,high)of(term), written out by reading the term once for each i'."""
+        if self.index is not None:
+            raise self.line.lacking("a sum within a sum")
+        low, high = (self.whole(end, "a sum's limit") for end in self.arguments("sum", 2))
+        self.expect("of")
+        ahead, terms = self.tokens, []
+        for index in range(low, max(low, high) + 1):
+            self.index, self.tokens = index, ahead.copy()
+            terms += self.arguments("of", 1)
+            self.file.summed += len(ahead) - len(self.tokens)
+            if self.file.summed > 2 * limits.OPERATIONS:
+                raise self.line.error(
+                    f"written out, the sums have over {limits.OPERATIONS:,} operations."
+                )
+        self.index = None
+        return functools.reduce(operator.add, terms) if low <= high else number(0)
+
+    def shift(self) -> Expr:
+        """shift(u, n) is the state or fixed quantity that is declared n places after u."""
+        first, places = self.arguments("shift", 2)
+        is_declared = first.op == "symbol" and first.value not in self.entry.arguments
+        role = self.file.names[first.value].role if is_declared else ""
+        if role not in ("state", "fixed"):
+            raise self.line.lacking("a shift from anything but a state or a fixed quantity")
+        names = list(self.file.having(role))
+        place = names.index(first.value) + self.whole(places, "a shift")
+        if not 0 <= place < len(names):
+            raise self.line.error(f"this shift from '{first.value}' leaves the {role} names.")
+        return self.name(names[place])
+
+    def whole(self, root: Expr, what: str) -> int:
+        values = {}
+        for node in nodes([root]):
+            is_declared = node.op == "symbol" and node.value not in self.entry.arguments
+            if is_declared and self.file.names[node.value].role == "number":
+                values[node] = number(leading_number(self.file.names[node.value], node.value))
+            elif node.op in ("symbol", "time", "delay") or node.value in self.file.names:
+                raise self.line.lacking(f"{what} that can vary; write it with numbers")
+        value = value_of(substitute([root], values)[0])
+        if not math.isfinite(value):
+            raise self.line.error(f"{what} is {value}.")
+        return int(value)
 
     def arguments(self, word: str, count: int) -> list[Expr]:
         self.expect("(")
@@ -150,34 +195,20 @@ class Formula:
                 raise self.line.error(f"'{word}' is not a function. To multiply, write {word}*(…).")
             self.uses.add(name)
             return Expr("call", tuple(self.arguments(word, len(declared.arguments))), name)
-        if word not in _FUNCTIONS:
-            raise self.unknown(word, "function", [*self.file.having("function"), *_FUNCTIONS])
-        op = _FUNCTIONS[word]
+        if word not in FUNCTIONS:
+            raise self.unknown(word, "function", [*self.file.having("function"), *FUNCTIONS])
+        op = FUNCTIONS[word]
         args = self.arguments(word, 2 if op == "delay" else OPERATIONS.get(op, 1))
         if op == "heav":
             return apply("ge", args[0], 0)
-        if op == "mod" and not _is_positive(args[1]):
+        if op == "mod" and not is_positive(args[1]):
             return Expr("call", tuple(args), "_mod")
         return apply(op, *args)
 
     def unknown(self, word: str, what: str, known: Collection[str]) -> BroodsweepError:
-        if word in _LACKING:
-            return self.line.lacking(f"{_LACKING[word]} ({word})")
+        if word in LACKING:
+            return self.line.lacking(f"{LACKING[word]} ({word})")
         advice = suggestion(word, known)
         if glued := re.fullmatch(r"(\d+)([^\W\d]\w*)", word):
             advice = f" Did you mean '{glued[1]}*{glued[2]}'?"
         return self.line.error(f"unknown {what} '{word}'.{advice}")
-
-
-def _is_positive(node: Expr) -> bool:
-    """Plain from the formula's shape, as in `1 + exp(u)`."""
-    if node.op == "add":
-        return any(
-            a.op == "number" and a.value > 0 and b.op in ("exp", "abs", "cosh")
-            for a, b in (node.args, node.args[::-1])
-        )
-    return node.op == "cosh" or (node.op == "number" and node.value > 0)
-
-
-def _divisor(node: Expr) -> Expr:
-    return node if _is_positive(node) else Expr("call", (node,), "_nonzero")

@@ -67,9 +67,12 @@ def _without_comments(lines: Iterator[Line]) -> Iterator[Line]:
 
 def _written_out(lines: Iterator[Line]) -> Iterator[Line]:
     for line in lines:
-        span = _RANGE.search(line.text)
+        *earlier, span = [*_RANGE.finditer(line.text)] or (None,)
         if not line.text.startswith("%"):
-            block = [line._replace(text=_RANGE.sub("[j]", line.text))]
+            if earlier:
+                line.warn("only a line's last range runs in XPPAUT; [3..5] before it is just [3].")
+            text = _RANGE.sub(r"[\1]", line.text, count=len(earlier)) if earlier else line.text
+            block = [line._replace(text=_RANGE.sub("[j]", text))]
         elif span and not line.text[1 : span.start()].strip():
             block = list(_block(line, lines))
         else:

@@ -29,7 +29,6 @@ _LACKING = {
     "g": "events (global)",
     "ma": "Markov variables (markov)",
     "v": "Volterra equations and vectors (volt, vector)",
-    "b": "boundary conditions (bdry)",
     "so": "algebraic equations (solv)",
     "sp": "special arrays (special)",
     "ex": "external code (export)",
@@ -56,6 +55,7 @@ class Declarations:
     options: dict[str, Entry] = field(default_factory=dict)
     folded: dict[str, Entry] = field(default_factory=dict)
     is_map: bool = False
+    summed: int = 0  # tokens that writing sums out has cost so far
 
     def having(self, *roles: str) -> dict[str, Entry]:
         return {name: entry for name, entry in self.names.items() if entry.role in roles}
@@ -100,6 +100,11 @@ class Declarations:
                 return
             if word.startswith(("se", "on")):  # presets, and the choice of stored columns
                 return
+            if word.startswith("b"):
+                raise line.error(
+                    "broodsweep does not support boundary conditions (bdry). A run from the "
+                    "initial values does not use them: for that, turn these lines into comments."
+                )
             for start, feature in _LACKING.items():
                 if word.startswith(start):
                     raise line.lacking(feature)
@@ -152,7 +157,7 @@ def _items(line: Line, text: str) -> Iterator[tuple[str, str]]:
     in_comment = False
     for item in re.sub(r" ?= ?", "=", " ".join(text.split())).replace(",", " ").split():
         name, assigned, value = item.partition("=")
-        is_word = bool(re.fullmatch(r"\d*+\w+", name))
+        is_word = bool(re.fullmatch(r"\w+", name))
         if is_word and assigned and in_comment:
             line.warn(f"XPPAUT has no comments within a line, so it reads '{item}' too.")
         if is_word and (assigned or not in_comment):

@@ -57,6 +57,8 @@ def at_start(model, *texts, time=0.0):
         ("1/0", 1 / 2.23e-15, None),
         ("x/x", 0, None),
         ("2 3", 23, "blanks vanish"),
+        ("sum(1,4)of(i'^2)+1", 31, None),
+        ("sum(2,1)of(5)", 0, None),
         ("max(PI, 1.E-1)", math.pi, None),
     ],
 )
@@ -82,6 +84,19 @@ def test_every_form_of_line(load):
     assert (model.kind, model.form.stiff, list(model.form.angles)) == ("ode", True, ["u4"])
     spell = pickle.loads(pickle.dumps(model)).spell
     assert [*map(spell, ["A", "V_Initial", "5HT", "Q"])] == ["a", "v_initial", "_5ht", "Q"]
+
+
+def test_sums_and_shifts_count_in_the_order_of_the_file(load):
+    model = load(
+        "u[0..2]'=sum(0,n-1) of (shift(w0,i')*shift(u0,mod(i'+[j],n)))\n"
+        "w[0..2]=10^[j]\nnumber n=3\ninit u0=1,u1=2,u2=3"
+    )
+    assert at_start(model) == [321, 132, 213]
+
+
+def test_only_the_last_range_of_a_line_runs(load):
+    model = load("u[1..2]'=u[j]\nv[1..2]'=v[j]\ninit u[1..2]=5,v[1..2]=7", "last range")
+    assert at_start(model) == [5, 0, 7, 7]
 
 
 @pytest.mark.parametrize(
@@ -150,7 +165,13 @@ def test_a_zero_history_is_simulated_as_in_xppaut(load, line, warning, expected)
         ("u(t)=int{exp(-t)#u}", "Volterra"),
         ("y'=ran(1)", r"random numbers \(ran\)"),
         ("y'=besselj(0,x)", "Bessel"),
-        ("y'=sum(0,2)of(shift(x,i'))", r"\(sum\)"),
+        ("y'=sum(0,2)of(shift(x,i'))", "leaves the state names"),
+        ("y'=sum(0,a)of(i')\npar a=1", "limit that can vary"),
+        ("y'=shift(x,y)", "shift that can vary"),
+        ("y'=shift(a,1)\npar a=1", "shift from anything but"),
+        ("y'=sum(0,1)of(sum(0,1)of(1))", "sum within a sum"),
+        ("y'=sum(0,1e15)of(" + "1+" * 2000 + "1)", "over 100,000 operations"),
+        ("y'=ishift(x,1)", r"\(ishift\)"),
         ("y'=delay(x,y)\n@ delay=1", "depends on the state 'y'"),
         ("y'=delay(x,1)\n@ delay=1,meth=d", "delays in maps"),
         ("a=b\nb=x\n@ meth=d", "before it is defined"),
@@ -179,6 +200,7 @@ def test_what_is_refused_is_named_with_its_line(load, line, message):
 
 
 PIECES = [*"xyaj01=' ,()[]%@!#\\-*^<&\n\n", "..", "par ", "init ", "aux ", "delay", "(0)=", "y'="]
+PIECES += ["sum(0,1)of(", "shift(x,", "i'"]
 
 
 @settings(derandomize=True, deadline=None, max_examples=300, database=None)
