@@ -88,7 +88,6 @@ def _write_netcdf(cube: xr.Dataset, path: Path) -> None:
         for suffix, part in real_parts(pieces).items():
             variables[f"{name}{suffix}"] = part.assign_attrs(array.attrs)
     flat = xr.Dataset(variables, attrs=cube.attrs).drop_encoding()
-    flat = flat.rename({name: str(name).replace("/", "_") for name in flat.coords})
     for holder in (flat, *flat.variables.values()):
         holder.attrs = {key: _netcdf_attribute(value) for key, value in holder.attrs.items()}
     for array in flat.variables.values():

@@ -1,12 +1,23 @@
 """Write a file so that it appears whole or not at all."""
 
 import os
+import shutil
 import uuid
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
 
 from broodsweep.errors import BroodsweepError
+from broodsweep.io.cube_layout import LOG
+
+
+def local_file(name: str) -> Path:
+    """`Path` would take a URL for folders, and then they would be made."""
+    if "://" in name:
+        raise BroodsweepError(
+            f"{name}: only local files are written. Write one, and copy it there."
+        )
+    return Path(os.path.expanduser(name))
 
 
 @contextmanager
@@ -14,7 +25,9 @@ def replacing(path: Path) -> Iterator[Path]:
     """A draft to write, which takes the place of `path` only if the block ends well."""
     with _draft(path) as draft:
         yield draft
-        os.replace(draft, path)
+        if path.exists():
+            shutil.copymode(path, draft)
+        os.replace(draft, os.path.realpath(path))
 
 
 def check_writable(path: Path) -> None:
@@ -25,11 +38,18 @@ def check_writable(path: Path) -> None:
 
 @contextmanager
 def _draft(path: Path) -> Iterator[Path]:
-    if path.is_dir():
-        raise BroodsweepError(f"{path} is a folder. Give the name of a file to write.")
-    draft = path.with_name(f".{uuid.uuid4().hex}{path.suffix}")
+    if os.path.exists(path) and not os.path.isfile(path):
+        what = "a folder" if path.is_dir() else "no regular file"
+        raise BroodsweepError(f"{path} is {what}. Give the name of a file to write.")
+    folders = Path(os.path.realpath(path)).parents  # a link stays, and its target is replaced
+    for folder in folders:
+        if os.path.isfile(folder):
+            raise BroodsweepError(f"{path} cannot be written: {folder} is a file, not a folder.")
+        if os.path.isdir(folder / LOG):
+            raise BroodsweepError(f"{path} would lie inside the cube {folder}. Put it beside it.")
+    draft = folders[0] / f".{uuid.uuid4().hex}{path.suffix}"
     try:
-        path.parent.mkdir(parents=True, exist_ok=True)
+        draft.parent.mkdir(parents=True, exist_ok=True)
         draft.touch()
         yield draft
     except OSError as error:

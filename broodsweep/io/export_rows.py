@@ -14,15 +14,23 @@ import xarray as xr
 from broodsweep.errors import BroodsweepError
 
 CELLS_PER_BATCH = 4_000_000
+_MOST_COLUMNS = 100_000
 
 
 def batches(cube: xr.Dataset) -> Iterator[pa.RecordBatch]:
     """The rows in order, the last dimension varying fastest."""
-    dims = _row_dimensions(cube)
+    cube, times = _on_one_clock(cube)
+    grid = cube["status"].dims
+    dims = [*grid, *times, *(["x"] if "x" in cube.dims and "x" not in grid else [])]
     columns = len(cube.coords) + sum(
         math.prod(size for dim, size in array.sizes.items() if dim not in dims)
         for array in cube.data_vars.values()
     )
+    if columns > _MOST_COLUMNS:
+        raise BroodsweepError(
+            f"The table would have {columns:,} columns, and the limit is {_MOST_COLUMNS:,}. "
+            "Leave some out with --variable, or export to netCDF."
+        )
     sizes = {dim: cube.sizes[dim] for dim in dims}
     for slab in _slabs(sizes, max(1, CELLS_PER_BATCH // columns)):
         yield _batch(cube.isel(slab).compute(), dims)
@@ -35,21 +43,27 @@ def real_parts(array: xr.DataArray) -> dict[str, xr.DataArray]:
     return {"": array}
 
 
-def _row_dimensions(cube: xr.Dataset) -> list[Hashable]:
-    grid = list(cube["status"].dims)
+def _on_one_clock(cube: xr.Dataset) -> tuple[xr.Dataset, list[Hashable]]:
+    """The cube with all trajectories along one dimension, and that one if there is any."""
     times = {
-        array.dims[len(grid)]: name
+        name: array.dims[cube["status"].ndim]
         for name, array in cube.data_vars.items()
         if array.attrs.get("role") == "trajectory"
     }
-    if len(times) > 1:
-        first, second, *_ = times.values()
-        raise BroodsweepError(
-            f"'{first}' and '{second}' have different times, so they do not fit one table. "
-            "Choose among them with --variable, or export to netCDF."
-        )
-    space = ["x"] if "x" in cube.dims and "x" not in grid else []
-    return [*grid, *times, *space]
+    if not times:
+        return cube, []
+    first, clock = next(iter(times.items()))
+    moved = {}
+    for name, time in times.items():
+        if not np.array_equal(cube[time], cube[clock]):
+            raise BroodsweepError(
+                f"'{first}' and '{name}' have different times, so they do not fit one table. "
+                "Choose among them with --variable, or export to netCDF."
+            )
+        array = cube[name]
+        moved[name] = [clock if dim == time else dim for dim in array.dims], array.data, array.attrs
+    others = set(times.values()) - {clock}
+    return cube.assign(moved).drop_vars(others, errors="ignore"), [clock]
 
 
 def _slabs(sizes: dict[Hashable, int], rows: int) -> Iterator[dict[Hashable, slice]]:

@@ -114,10 +114,48 @@ def test_memory_follows_a_batch_and_not_the_cube(tmp_path, monkeypatch, name):
     assert peak < cube.y.nbytes / 3
 
 
+def with_trajectories(cube, **times):
+    for name, values in times.items():
+        series = np.broadcast_to(ord(name) + np.array(values), (3, 5, 2))
+        cube[name.upper()] = (("a", "b", name), series, {"role": "trajectory"})
+    return cube.assign_coords(times)
+
+
+def test_trajectories_with_the_same_times_share_their_rows(cube, tmp_path):
+    export(with_trajectories(cube, t=[0, 1], u=[0, 1]), tmp_path / "out.csv", ["T", "U"])
+    table = read(tmp_path / "out.csv")
+    assert list(table) == ["a", "b", "t", "status", "T", "U"]
+    assert table["U"].tolist() == [ord("u"), ord("u") + 1] * 15
+
+
+@pytest.mark.parametrize("name", ["out.csv", "out.parquet", "out.nc"])
+def test_a_fault_halfway_leaves_the_old_file(cube, tmp_path, monkeypatch, name):
+    def fail_late(block, block_id=None):
+        if block_id[0] == 2:
+            raise OSError(5, "Input/output error")
+        return block
+
+    monkeypatch.setattr(export_rows, "CELLS_PER_BATCH", 50)
+    cube = cube.chunk(a=1)
+    cube.x_mean.data = cube.x_mean.data.map_blocks(fail_late, dtype=float, meta=np.empty((0, 0)))
+    (tmp_path / name).write_text("old")
+    with pytest.raises(BroodsweepError, match="Input/output error"):
+        export(cube, tmp_path / name)
+    assert [(path.name, path.read_text()) for path in tmp_path.iterdir()] == [(name, "old")]
+
+
+def test_a_replaced_file_keeps_its_permissions_and_links(cube, tmp_path):
+    target, link = tmp_path / "private.csv", tmp_path / "link.csv"
+    target.touch(0o600)
+    link.symlink_to(target)
+    export(cube, link)
+    assert link.is_symlink() and len(read(target)) == 15
+    assert target.stat().st_mode & 0o777 == 0o600
+
+
 def test_a_failed_export_leaves_the_old_file(cube, tmp_path):
     (tmp_path / "out.csv").write_text("old")
-    for name in "tu":
-        cube[name.upper()] = (("a", "b", name), np.zeros((3, 5, 2)), {"role": "trajectory"})
+    cube = with_trajectories(cube, t=[0, 1], u=[0, 2])
     with pytest.raises(BroodsweepError, match="'T' and 'U' have different times"):
         export(cube, tmp_path / "out.csv")
     assert [(path.name, path.read_text()) for path in tmp_path.iterdir()] == [("out.csv", "old")]
