@@ -182,13 +182,15 @@ def export(
     """Copy a cube into a CSV, Parquet or netCDF file."""
     from broodsweep.io.cube import open_cube
     from broodsweep.io.export import choose, stream_csv, write_file
+    from broodsweep.io.export_files import local_file
 
     with _reading(cube):
-        chosen = choose(open_cube(cube), variables or ())
+        names = [name.strip() for text in variables or () for name in text.split(",")]
+        chosen = choose(open_cube(cube), names)
         if out == "-":
             stream_csv(chosen, sys.stdout.buffer)
         else:
-            write_file(chosen, Path(out))
+            write_file(chosen, local_file(out))
             say(f"Wrote {out}")
 
 

@@ -1,10 +1,12 @@
 """Turn the text of flags into the entries that a study file would have."""
 
+import os
 import re
 import tomllib
 from collections.abc import Iterable
 from typing import Any
 
+from broodsweep.cli.console import say
 from broodsweep.errors import BroodsweepError
 
 _AXIS_FORMS = "K=20:500:100, K=20:500:100:log, K=20,50,100 or a file such as samples.csv"
@@ -12,7 +14,12 @@ _DEEPEST = 8
 
 
 def assignments(flag: str, texts: Iterable[str], example: str) -> dict[str, str]:
-    """NAME=VALUE pairs, in their order."""
+    """NAME=VALUE pairs in their order, each in its own flag or with commas between."""
+    split = [part for text in texts for part in re.split(r",(?=[^,=]+=)", text)]
+    return _pairs(flag, split, example)
+
+
+def _pairs(flag: str, texts: Iterable[str], example: str) -> dict[str, str]:
     pairs: dict[str, str] = {}
     for text in texts:
         name, _, value = (part.strip() for part in text.partition("="))
@@ -25,21 +32,31 @@ def assignments(flag: str, texts: Iterable[str], example: str) -> dict[str, str]
 
 
 def places(texts: Iterable[str]) -> dict[str, str]:
-    """`--at K=50 --at s_H=0.34`, or both in one flag with a comma between."""
-    split = [part for text in texts for part in re.split(r",(?=[^,=]+=)", text)]
-    return assignments("--at", split, "K=50")
+    return assignments("--at", texts, "K=50")
 
 
 def axes(texts: list[str]) -> dict[str, Any] | str:
     """The `over` of a study: ranges and lists by name, or the path of a table."""
-    if len(texts) == 1 and "=" not in texts[0] and re.search(r"\.[A-Za-z]+$", texts[0]):
-        return texts[0]
+    for text in texts:
+        if os.path.isfile(text) or re.fullmatch(r"[^=]*\.[A-Za-z]+", text):
+            if len(texts) > 1:
+                raise BroodsweepError(
+                    f"--over {text}: a table gives all the points, so it takes no other --over."
+                )
+            return text
     over: dict[str, Any] = {}
     for name, text in assignments("--over", texts, _AXIS_FORMS).items():
         parts = text.split(":")
         if len(parts) == 1:
+            if re.search(r"\d,0\d", text):
+                raise BroodsweepError(
+                    f"--over {name}={text}: commas separate the values. Write decimals with a "
+                    "point, and thousands with nothing between."
+                )
             over[name] = text.strip("[]").split(",")
         elif len(parts) in (3, 4):
+            if parts[2].strip() == "1":
+                say(f"Warning: --over {name}={text} is one value. A range is FROM:TO:NUM.")
             over[name] = dict(zip(("from", "to", "num", "scale"), parts, strict=False))
         else:
             raise BroodsweepError(
@@ -64,7 +81,7 @@ def analyses(texts: list[str]) -> dict[str, list[dict[str, Any]]]:
 
 
 def _table(text: str, flag: str, depth: int) -> dict[str, Any]:
-    pairs = assignments(flag, _items(text), "of=[P,H],name=late")
+    pairs = _pairs(flag, _items(text), "of=[P,H],name=late")
     return {name: _value(value, flag, depth + 1) for name, value in pairs.items()}
 
 

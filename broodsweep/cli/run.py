@@ -11,12 +11,18 @@ from broodsweep.sweeps.sweep import sweep
 from broodsweep.sweeps.wording import size_text, time_text
 
 _DESTINATION = ("store", "storage_options")
+_NOT_CUBES = {
+    **dict.fromkeys((".csv", ".nc", ".parquet"), "Then use `broodsweep export` on it."),
+    **dict.fromkeys((".png", ".pdf", ".svg", ".jpg"), "A picture is named with --plot."),
+}
 
 
 def run_study(study: Study, picture: Path | None, **options: Any) -> None:
     store = study.arguments.get("store")
     if store is None and picture is None:
         raise BroodsweepError("Say where the result should go, as in --out cube.zarr.")
+    if store is not None and (advice := _NOT_CUBES.get(Path(store).suffix.lower())):
+        raise BroodsweepError(f"{store}: a run writes a zarr folder, such as cube.zarr. {advice}")
     if options["client"] is not None:
         if study.has_flag("workers"):
             raise BroodsweepError("Give --workers or --scheduler, not both.")

@@ -18,6 +18,7 @@ from pydantic import (
 )
 from pydantic_core import PydanticCustomError
 
+from broodsweep.analyses.registry import ANALYSES
 from broodsweep.errors import suggestion
 
 Keys = tuple[str | int, ...]
@@ -28,6 +29,13 @@ _EXPECTED = {
     "list_type": "a list",
     "tuple_type": "a list",
     "string_type": "text in quotes",
+}
+_MISPLACED = {
+    **dict.fromkeys(("set", "params", "parameters"), " Set a model's parameters under [fixed]."),
+    "initial": " Set initial values under [fixed], as in x_initial = 1.",
+    "equations": " A model within a study has [model.equations], [model.params] and so on.",
+    "out": " Did you mean 'store'?",
+    **{flag: f" Use the flag --{flag}." for flag in ("overwrite", "part", "plot", "scheduler")},
 }
 
 
@@ -57,6 +65,7 @@ def _whole(value: Any) -> int:
 
 Number = Annotated[float, BeforeValidator(_number)]
 Whole = Annotated[int, BeforeValidator(_whole)]
+_ANY_CASE = BeforeValidator(lambda word: word.strip().lower() if isinstance(word, str) else word)
 
 
 class _Table(BaseModel):
@@ -87,7 +96,7 @@ class Range(_Table):
     start: Number = Field(alias="from")
     stop: Number = Field(alias="to")
     num: Annotated[Whole, Field(ge=1, le=MAX_AXIS)]
-    scale: str = "linear"
+    scale: Annotated[Literal["linear", "log"], _ANY_CASE] = "linear"
 
     @classmethod
     def _hint(cls, key: str, known: list[str]) -> str:
@@ -95,8 +104,6 @@ class Range(_Table):
 
     @model_validator(mode="after")
     def _check(self) -> "Range":
-        if self.scale not in ("linear", "log"):
-            raise _mistake(f"expected 'linear' or 'log', not {self.scale!r:.60}.", "scale")
         if not math.isfinite(self.stop - self.start):
             raise _mistake("both ends of a range must be finite.")
         if self.scale == "log" and np.sign(self.start) * np.sign(self.stop) <= 0:
@@ -183,11 +190,18 @@ class Entries(_Table):
     atol: Annotated[Any, PlainValidator(_tolerance)] = None
     carry: str | None = None
     reseed: Number | None = None
-    dtype: Literal["float64", "float32"] | None = None
+    dtype: Annotated[Literal["float64", "float32"] | None, _ANY_CASE] = None
     chunks: dict[str, Whole] | None = None
     workers: Whole | None = None
     store: str | None = None
     storage_options: dict[str, Any] | None = None
+
+    @classmethod
+    def _hint(cls, key: str, known: list[str]) -> str:
+        word = key.strip().lower()
+        if word in list(ANALYSES):
+            return f" Did you mean [measure.{word}]?"
+        return _MISPLACED.get(word) or suggestion(key, known)
 
 
 def first_mistake(error: ValidationError) -> tuple[Keys, str]:
@@ -202,6 +216,8 @@ def first_mistake(error: ValidationError) -> tuple[Keys, str]:
         case "too_short" | "too_long":
             count = "two numbers, the ends" if "ranges" in keys else "at least one number"
             return keys, f"expected {count}, not {value}."
+        case "greater_than_equal" | "less_than_equal":
+            return keys, f"expected a whole number from 1 to {MAX_AXIS:,}, not {value}."
         case kind if kind in _EXPECTED:
             return keys, f"expected {_EXPECTED[kind]}, not {value}."
     return keys, f"{found['msg'].replace('Input should be', 'expected')}, not {value}."

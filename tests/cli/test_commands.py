@@ -95,6 +95,14 @@ def test_parts_fill_one_cube(cli, tmp_path):
     assert re.search(r"ok +3 +75\.0%\n +diverged +1 +25\.0%", cli("info a.zarr").out)
 
 
+def test_a_partial_cube_exports_its_pending_points_as_empty(cli, tmp_path):
+    study = 'model = "logistic.toml"\nover.r = [2, 2.5]\nchunks.r = 1\nstore = "a.zarr"'
+    (tmp_path / "study.toml").write_text(study)
+    cli("run study.toml --part 1/2")
+    table = cli("export a.zarr - --variable x_min,x_max").out
+    assert table == "r,status,x_min,x_max\n2,ok,0.5,0.5\n2.5,pending,,\n"
+
+
 def test_verify_finds_damage_and_the_next_run_mends_it(cli, tmp_path):
     cli(RUN)
     whole = stored()
@@ -170,6 +178,14 @@ def test_every_built_in_model_is_listed_and_shown(cli):
         ("run logistic.toml --out b.zarr --plot b.doc", "png"),
         ("run logistic.toml --out b.zarr --plot logistic.toml/b.png", "cannot be written"),
         ("run logistic.toml --out logistic.toml --overwrite", "logistic.toml"),
+        ("run logistic --out b.zarr", "Did you mean 'logistic.toml'"),
+        ("run takasu1993.toml --out b.zarr", "Did you mean 'takasu1993'"),
+        ("run logistic.toml --out b.csv", "broodsweep export"),
+        ("run logistic.toml --out b.png", "--plot"),
+        ("run logistic.toml --out b.zarr --measure orbit:samples=0", "--measure orbit.samples: "),
+        ("export a.zarr a.zarr/b.csv", "inside the cube"),
+        ("export a.zarr memory://b.csv", "local files"),
+        ("export a.zarr b.csv --variable x_min,xmax", "Did you mean 'x_max'"),
         ("info b.zarr", "no cube"),
         ("info .", "not a broodsweep cube"),
         ("plot a.zarr xmean --out b.png", "Did you mean 'x_mean'"),

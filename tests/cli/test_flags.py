@@ -29,6 +29,15 @@ def test_axes_are_ranges_lists_or_a_table():
     assert flags.axes(["my samples.csv"]) == "my samples.csv"
 
 
+def test_axes_may_share_a_flag():
+    assert flags.axes(["K=1,2,f=3"]) == {"K": ["1", "2"], "f": ["3"]}
+
+
+def test_a_range_with_a_step_in_the_middle_gets_a_warning(capsys):
+    flags.axes(["f=0:0.1:1"])
+    assert "FROM:TO:NUM" in capsys.readouterr().err
+
+
 def test_places_may_share_a_flag():
     assert flags.places(["K=50,s_H=0.3", "site=a, b"]) == {"K": "50", "s_H": "0.3", "site": "a, b"}
 
@@ -37,6 +46,9 @@ def test_places_may_share_a_flag():
     ("parse", "texts", "message"),
     [
         (flags.axes, ["K=1:9"], "FROM:TO:NUM"),
+        (flags.axes, ["K=1,000"], "commas separate"),
+        (flags.axes, ["K=0,05"], "commas separate"),
+        (flags.axes, ["rows.csv", "K=1"], "takes no other"),
         (flags.axes, ["K"], "a name, = and a value"),
         (flags.axes, ["K=1", "K=2"], "'K' is given twice"),
         (flags.analyses, ["orbit,of=P"], "options follow a colon"),

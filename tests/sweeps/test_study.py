@@ -43,9 +43,11 @@ def study(tmp_path):
         (STUDY.replace("\n", "\r\n"), "utf-8-sig"),
         (STUDY, "utf-16"),
         (STUDY.replace("[fixed]", "[Fixed]").replace("summary", "Summary"), "utf-8"),
+        (STUDY.replace("of =", "Of =").replace('"log"', '"Log"'), "utf-8"),
+        (f"```toml\n{STUDY}```\n", "utf-8"),
         (STUDY.replace("= 50\n", "= 5e1\n").replace("0.9", '"0.9"'), "utf-8"),
     ],
-    ids=["clean", "windows", "utf16", "capitals", "numbers"],
+    ids=["clean", "windows", "utf16", "capitals", "options", "fence", "numbers"],
 )
 def test_a_study_holds_the_arguments_of_a_sweep(study, text, encoding):
     arguments = study(text, encoding=encoding).arguments
@@ -81,6 +83,26 @@ def test_a_model_may_stand_inline_or_alone(study):
     assert study("[model]\n" + MODEL).arguments["model"] == study(MODEL).arguments["model"]
 
 
+def test_a_model_file_is_told_from_a_study_in_any_letter_case(study):
+    assert study(MODEL.replace("equations", "Equations")).arguments["model"].params == {"r": 3.2}
+    with pytest.raises(bs.BroodsweepError, match=r"line 2: .*Did you mean 'equations'"):
+        study(MODEL.replace("equations", "equation"))
+    with pytest.raises(bs.BroodsweepError, match="line 5: 'over' belongs to a study"):
+        study(MODEL + "[over]\nr = [1]")
+
+
+def test_an_option_may_be_a_number_in_quotes(study):
+    text = 'model = "takasu1993"\nmeasure.orbit.samples = "12"'
+    assert study(text).arguments["measure"] == [bs.Orbit(samples=12)]
+
+
+def test_a_misspelt_range_of_sobol_is_no_label(study):
+    with pytest.raises(bs.BroodsweepError, match=r"line 4: .*Did you mean 'eps'"):
+        study(
+            'model = "takasu1993"\nsobol.n = 8\nsobol.ranges.K = [1, 2]\nsobol.ranges.ep = [0, 1]'
+        )
+
+
 def test_sobol_gives_the_table_of_the_function(study):
     text = 'model = "takasu1993"\n[sobol]\nn = 8\nseed = 3\n[sobol.ranges]\nK = [20, 500]'
     assert study(text).arguments["over"].equals(bs.sobol({"K": (20, 500)}, 8, seed=3))
@@ -104,8 +126,8 @@ def test_an_analysis_may_be_used_twice(study):
         ("eps =", "transient =", 6, "above the first"),
         (", num = 4", "", 9, "'num' is missing"),
         ("num = 4", "num = 4.5", 9, "whole number"),
-        ("num = 4", "num = 0", 9, "greater than or equal to 1"),
-        ("num = 4", "num = 1e15", 9, "less than or equal"),
+        ("num = 4", "num = 0", 9, "from 1 to 100,000,000, not 0"),
+        ("num = 4", "num = 1e15", 9, "from 1 to 100,000,000"),
         ("num = 4", "step = 4", 9, "from, to, num and scale"),
         ("from = 20", "from = 0", 10, "zero"),
         ('"log"', '"ln"', 10, "'linear' or 'log'"),
@@ -115,6 +137,15 @@ def test_an_analysis_may_be_used_twice(study):
         ("summary", "sumary", 13, "Did you mean 'summary'"),
         ("of =", "off =", 14, "Did you mean 'of'"),
         ('["P"]', '["PP"]', 14, "Did you mean 'P'"),
+        ('summary]\nof = ["P"]', "orbit]\nsamples = 0", 14, "above 0"),
+        ('summary]\nof = ["P"]', 'first_passage]\nwhen = "P > 2H"', 14, r"'2\*H'"),
+        ("summary", "peaks", 13, "does not support"),
+        ("measure.summary", "summary", 13, r"\[measure.summary\]"),
+        ("[fixed]", "[params]", 5, r"under \[fixed\]"),
+        ("[fixed]\neps = 0.9", "[chunks]\nK = 0", 6, "chunk size"),
+        ("[0.7, 0.75]", "[0.7; 0.75]", 11, "Write a list"),
+        ("[0.7, 0.75]", "0.7:0.8:3", 11, "Write a range"),
+        (", num = 4", ",\nnum = 4", 9, "same line"),
     ],
 )
 def test_a_mistake_is_named_with_its_line(study, old, new, line, cause):
