@@ -7,7 +7,6 @@ import numpy as np
 
 from broodsweep.errors import BroodsweepError
 from broodsweep.kernels.fields.filling import fill, flat, write
-from broodsweep.kernels.fields.flushing import without_subnormals
 from broodsweep.kernels.fields.grid import Sampler
 from broodsweep.kernels.fields.integration import changing_integrals, integrator
 from broodsweep.kernels.fields.products import product
@@ -15,6 +14,7 @@ from broodsweep.kernels.fields.start import Start, plain
 from broodsweep.kernels.fields.tiling import Tiling
 from broodsweep.kernels.fields.update import parts_of, updater
 from broodsweep.kernels.fields.workspace import Workspace
+from broodsweep.kernels.flushing import without_subnormals
 from broodsweep.kernels.formulas import operation_count
 from broodsweep.kernels.jit import Compiled, Function
 from broodsweep.kernels.lanes import (
