@@ -12,12 +12,13 @@ from matplotlib.patheffects import withStroke
 
 from broodsweep.io.cube_provenance import Provenance
 from broodsweep.plots import style
-from broodsweep.plots.curves import Crossings, Node, join
+from broodsweep.plots.curves import Crossings, join
 from broodsweep.plots.lines import abscissa, shade_failures
 from broodsweep.plots.view import View, sibling
 
 _KIND_NAMES = {"neimark_sacker": "Neimark–Sacker", "hopf": "Hopf", "branch_point": "branch point"}
 _DASHES = {"supercritical": "-", "subcritical": "--", "": "-."}
+_PAPER = {"facecolor": "white", "edgecolor": "none", "pad": 1}
 
 
 class Look(NamedTuple):
@@ -54,12 +55,36 @@ def draw_boundaries(ax: Axes, view: View) -> None:
     critical = view.data.values[order]
     low, high = along_side.get_transform().transform(along.values[[0, -1]])
     height = (along_side.get_transform().transform(critical.ravel()) - low) / (high - low)
-    crossings, looks = _describe(view, order, height.reshape(critical.shape))
+    crossings, looks = _crossings(view, order, height.reshape(critical.shape)), _looks(view, order)
     legend = {}
     for curve in join(crossings):
         points = np.array([(axis.values[order[node[0]]], critical[node]) for node in curve])
         for look, stretch in _stretches(points, [looks[node] for node in curve]):
             legend[look.label] = _draw(ax, stretch if upright else stretch[:, ::-1], look, overlay)
+    _explain(ax, legend, overlay)
+
+
+def draw_crossings(ax: Axes, view: View) -> None:
+    """The crossings of one cell, as upright lines along the followed parameter."""
+    along, overlay = _along(view), ax.has_data()
+    if not overlay:
+        style.dress_axis(ax.xaxis, along)
+        ax.set(xlim=along.values[[0, -1]], ylim=(0, 1), yticks=[])
+    ax.set(xlim=ax.get_xlim(), ylim=ax.get_ylim())
+    branch = sibling(view, "crossing_branch")
+    names = branch.attrs["flag_meanings"].split()
+    legend = {}
+    for (place,), look in _looks(view, slice(None)).items():
+        value = view.data.values[place]
+        legend[look.label] = _draw(ax, np.column_stack([[value] * 2, ax.get_ylim()]), look, overlay)
+        text = style.plain(f"{value:.6g} on {names[branch.values[place]]}")
+        height = 0.97 - 0.9 * place / view.data.size  # staggered, as crossings may lie close
+        where = {"xycoords": ax.get_xaxis_transform(), "textcoords": "offset points"}
+        ax.annotate(text, (value, height), (5, 0), va="top", size="small", bbox=_PAPER, **where)
+    _explain(ax, legend, overlay)
+
+
+def _explain(ax: Axes, legend: dict[str, Line2D], overlay: bool) -> None:
     if not legend and not overlay:
         ax.text(0.5, 0.5, "no crossing", ha="center", color="0.4", transform=ax.transAxes)
     style.add_to_legend(ax, dict(sorted(legend.items())))
@@ -81,19 +106,22 @@ def _along(view: View) -> xr.DataArray:
     return xr.DataArray(space(low, high, 9), name=name, attrs={"long_name": about})
 
 
-def _describe(
-    view: View, order: np.ndarray, height: np.ndarray
-) -> tuple[Crossings, dict[Node, Look]]:
-    roles = ("bifurcation", "crossing_branch", "unstable_below", "unstable_above", "normal_form")
-    kind, branch, below, above, normal_form = (sibling(view, role).values[order] for role in roles)
+def _crossings(view: View, order: np.ndarray, height: np.ndarray) -> Crossings:
+    roles = ("bifurcation", "crossing_branch", "unstable_below", "unstable_above")
+    kind, branch, below, above = (sibling(view, role).values[order] for role in roles)
+    searched = ~np.isin(view.status.values[order], ["pending", "invalid"])
+    return Crossings(height, kind, branch, np.sign(above - below), searched)
+
+
+def _looks(view: View, order: np.ndarray | slice) -> dict[tuple[int, ...], Look]:
+    roles = ("bifurcation", "unstable_below", "unstable_above", "normal_form")
+    kind, below, above, normal_form = (sibling(view, role).values[order] for role in roles)
     words = sibling(view, "bifurcation").attrs["flag_meanings"].split()
     criticality = np.select([normal_form < 0, normal_form > 0], list(_DASHES)[:2], "")
-    looks = {
+    return {
         node: Look(words[kind[node]], str(criticality[node]), min(below[node], above[node]) == 0)
-        for node in map(tuple, np.argwhere(np.isfinite(height)).tolist())
+        for node in map(tuple, np.argwhere(np.isfinite(view.data.values[order])).tolist())
     }
-    searched = ~np.isin(view.status.values[order], ["pending", "invalid"])
-    return Crossings(height, kind, branch, np.sign(above - below), searched), looks
 
 
 def _stretches(points: np.ndarray, looks: list[Look]) -> Iterator[tuple[Look, np.ndarray]]:

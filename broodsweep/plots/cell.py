@@ -10,10 +10,11 @@ from matplotlib.figure import Figure
 from broodsweep.io.cube_provenance import Provenance
 from broodsweep.plots import style
 from broodsweep.plots.draw import draw, figure_of, heading, new_panels
-from broodsweep.plots.view import grid_of, is_table, make_view, table_columns
+from broodsweep.plots.view import grid_of, is_table, make_view, off_beat, table_columns
 
 _MAX_PANELS = 8
 _MAX_REPLAYED_VALUES = 20_000_000
+_SAMPLES_OF_A_FLOW = 20_000
 
 
 def trajectories_in(cube: xr.Dataset) -> list[str]:
@@ -28,12 +29,12 @@ def plot_replay(
 
     made, grid = Provenance.of(cube), grid_of(cube)
     cell = cube.isel({dim: places.get(dim, 0) for dim in grid})
-    run = replay(cube, {str(dim): cell[dim].item() for dim in grid}, every=_spacing(made))
+    run = replay(cube, {str(dim): cell[dim].values.item() for dim in grid}, every=_spacing(made))
     observed = run.sel(time=slice(made.settings["transient"], None))
     windows = [run, observed] if 1 < observed.sizes["time"] < run.sizes["time"] else [run]
     names = [str(quantity)] if quantity in run.data_vars else trajectories_in(run)
     shown = table_columns(cube)[:4] if grid and is_table(cube, grid[0]) else grid
-    where = ", ".join(f"{name} = {cell[name].item():.6g}" for name in shown)
+    where = ", ".join(f"{name} = {cell[name].values.item():.6g}" for name in shown)
     return plot_trajectories(windows, names, {}, ax, where)
 
 
@@ -64,8 +65,9 @@ def plot_trajectories(
         for panel, view in zip(column, views, strict=True):
             draw(panel, view)
             panel.set_xlabel("time" if panel is column[-1] else "")
-            if view.data.ndim == 1:
-                panel.set_ylabel(style.plain(view.data.name))
+            panel.set_ylabel(
+                style.plain(view.data.dims[-1] if view.data.ndim > 1 else view.data.name)
+            )
     if len(windows) > 1:
         for panel, part in zip(panels[0], ("the whole run", "as observed"), strict=True):
             panel.set_title(part, fontsize="medium")
@@ -74,10 +76,10 @@ def plot_trajectories(
     return figure
 
 
-def _spacing(made: Provenance) -> int | None:
+def _spacing(made: Provenance) -> float:
     """A map's every step is kept, unless that would crowd the memory."""
     steps = made.settings["transient"] + made.settings["duration"]
     values = steps * len(made.model["initial"]) * made.model.get("nodes", 1)
-    if made.model["kind"] in ("ode", "dde") or values <= _MAX_REPLAYED_VALUES:
-        return None
-    return math.ceil(values / _MAX_REPLAYED_VALUES)
+    if made.model["kind"] in ("ode", "dde"):
+        return steps / _SAMPLES_OF_A_FLOW
+    return off_beat(max(1, math.ceil(values / _MAX_REPLAYED_VALUES)))

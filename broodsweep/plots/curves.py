@@ -64,7 +64,7 @@ def _distance(crossings: Crossings, a: Node, b: Node, reach: float) -> float:
     changes = (crossings.branch[a] != crossings.branch[b]) or (
         crossings.direction[a] != crossings.direction[b]
     )
-    return abs(crossings.height[a] - crossings.height[b]) + 0.9 * reach * changes
+    return abs(crossings.height[a] - crossings.height[b]) + 0.75 * reach * changes
 
 
 def _tips(

@@ -10,7 +10,7 @@ from matplotlib.figure import Figure
 
 from broodsweep.io.cube_provenance import Provenance
 from broodsweep.plots import style
-from broodsweep.plots.boundaries import draw_boundaries
+from broodsweep.plots.boundaries import draw_boundaries, draw_crossings
 from broodsweep.plots.lines import draw_lines
 from broodsweep.plots.maps import draw_map, draw_samples
 from broodsweep.plots.orbits import draw_orbit
@@ -49,6 +49,8 @@ def draw(ax: Axes, view: View) -> None:
         growth = growth.assign_attrs(long_name="real part" if is_flow else "modulus")
         view, centre = replace(view, data=growth), 0.0 if is_flow else 1.0
     dims = view.data.dims
+    if view.role == "critical" and not view.grid:
+        return draw_crossings(ax, view)
     if len(dims) == 1:
         if is_table(view.cube, dims[0]) and len(table_columns(view.cube)) > 1:
             return draw_samples(ax, view, centre)
@@ -57,7 +59,7 @@ def draw(ax: Axes, view: View) -> None:
         return draw_orbit(ax, view)
     if view.role == "critical" and len(view.grid) == 1:
         return draw_boundaries(ax, view)
-    listed = dims[1] not in view.grid and dims[1] != "x"
+    listed = dims[1] not in view.grid and not view.is_field
     if listed or (view.role == "trajectory" and view.data.shape[1] <= _MAX_CURVES):
         return draw_lines(ax, view, centre)
     return draw_map(ax, view, centre)

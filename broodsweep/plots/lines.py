@@ -1,13 +1,16 @@
 """A variable against one axis: curves, or classes on rungs."""
 
+from itertools import product
+
 import numpy as np
 import xarray as xr
 from matplotlib.axes import Axes
+from matplotlib.lines import Line2D
 from matplotlib.patches import Patch
 
 from broodsweep.plots import colours, style
-from broodsweep.plots.maps import cells_along
-from broodsweep.plots.view import View, is_table, table_columns
+from broodsweep.plots.maps import cells_along, name_rows
+from broodsweep.plots.view import View, is_table, place_along, sibling_if_any, table_columns
 
 # Along these, neighbouring values need not belong together: a line would invent what lies between.
 _JUMPING_ROLES = ("orbit", "period", "peaks", "peak_position", "peak_mass")
@@ -30,25 +33,21 @@ def draw_lines(ax: Axes, view: View, centre: float | None) -> None:
     order = np.arange(len(across)) if repeats else np.argsort(across.values)
     values = np.where(colours.missing(view), np.nan, view.data.values).reshape(len(across), -1)
     flags = view.data.attrs.get("flag_meanings", "").split()
-    dots = bool(flags) or view.role in _JUMPING_ROLES or view.data.dtype.kind == "i"
-    dots = dots or is_table(view.cube, view.data.dims[0])
+    dots = _jumps(view, values)
     legend = {}
-    for number, curve in enumerate(values.T):
-        if number and np.isnan(curve).all():
-            continue
-        (line,) = ax.plot(
-            across.values[order],
-            curve[order],
-            color=style.colour(len(ax.lines)),
-            linestyle="none" if dots else "-",
-            linewidth=1.3,
-            marker="o",
-            markersize=4 if len(across) <= 40 else 2,
-            markevery=None if dots or len(across) <= 40 else _isolated(curve[order]).tolist(),
-        )
-        if view.data.ndim == 2:
-            series = view.data[view.data.dims[1]]
-            legend[f"{series.name} = {series.values[number]:.6g}"] = line
+    if view.role == "eq" and view.data.ndim == 1 and not dots:
+        legend = _draw_equilibria(ax, view, across.values[order], order)
+    else:
+        for number, curve in enumerate(values.T):
+            if number and np.isnan(curve).all():
+                continue
+            line = _draw_curve(ax, across.values[order], curve[order], dots, len(ax.lines))
+            if view.data.ndim == 2:
+                legend[place_along(view.data[view.data.dims[1]][number])] = line
+    if is_table(view.cube, view.data.dims[0]):
+        name_rows(ax, view, across.values, values[:, 0])
+    if view.role in colours.COUNTING_ROLES and not np.nansum(values % 1):
+        style.count_along(ax.yaxis)
     if flags:
         rungs = np.unique(values[np.isfinite(values)]).astype(int)
         ax.set_yticks(rungs, [style.plain(flags[rung]) for rung in rungs])
@@ -58,6 +57,54 @@ def draw_lines(ax: Axes, view: View, centre: float | None) -> None:
     style.add_to_legend(ax, legend if len(legend) <= len(style.PALETTE) else {})
     if view.data.dims[0] in view.grid and view.role != "status":
         shade_failures(ax, view, across)
+
+
+def _jumps(view: View, values: np.ndarray) -> bool:
+    if view.role == "trajectory":  # a line through many wild steps would be one blot of ink
+        curve = values[np.isfinite(values[:, 0]), 0]
+        in_steps = view.data[view.data.dims[0]].dtype.kind == "i"
+        return (
+            in_steps and len(curve) > 200 and np.abs(np.diff(curve)).mean() > 0.15 * np.ptp(curve)
+        )
+    counted = view.role in _JUMPING_ROLES or view.data.dtype.kind == "i"
+    listed = view.data.dims[0] not in view.grid and not view.is_field
+    return counted or listed or is_table(view.cube, view.data.dims[0])
+
+
+def _draw_curve(ax: Axes, x: np.ndarray, y: np.ndarray, dots: bool, number: int) -> Line2D:
+    few = len(x) <= 40
+    (line,) = ax.plot(
+        x,
+        y,
+        color=style.colour(number),
+        linestyle="none" if dots else "-",
+        linewidth=1.3,
+        marker="o",
+        markersize=4 if few else 2 if len(x) <= 800 else 1,
+        markevery=None if dots or few else _isolated(y).tolist(),
+    )
+    return line
+
+
+def _draw_equilibria(ax: Axes, view: View, x: np.ndarray, order: np.ndarray) -> dict[str, Line2D]:
+    """A colour for each branch: solid where it is stable, dotted where it is infeasible."""
+    stable, infeasible = (colours.with_stability(view, word) for word in ("stable", "infeasible"))
+    kinds = {
+        "stable": ("-", stable),
+        "not stable": ("--", ~stable & ~infeasible),
+        "infeasible": (":", infeasible),
+    }
+    branch = sibling_if_any(view, "branch")
+    names = [""] if branch is None else branch.attrs["flag_meanings"].split()
+    legend, first = {}, len(ax.lines)
+    for (number, name), (kind, (dashes, cells)) in product(enumerate(names), kinds.items()):
+        shown = cells & ~colours.missing(view) & (branch is None or branch.values == number)
+        if shown.any():
+            y = np.where(shown, view.data.values, np.nan)[order]
+            _draw_curve(ax, x, y, False, first + number).set_linestyle(dashes)
+            pen = Line2D([], [], color=style.colour(first + number), linestyle=dashes)
+            legend[f"{name}, {kind}" if len(names) > 1 else kind] = pen
+    return legend
 
 
 def shade_failures(ax: Axes, view: View, across: xr.DataArray, upright: bool = True) -> None:

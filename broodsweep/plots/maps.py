@@ -1,5 +1,6 @@
 """A variable as colours over a plane: cells for a grid, dots for a table of samples."""
 
+import textwrap
 from collections.abc import Callable
 from typing import Any
 
@@ -8,13 +9,16 @@ import xarray as xr
 from matplotlib.axes import Axes
 from matplotlib.axis import Axis
 from matplotlib.cm import ScalarMappable
+from matplotlib.colorbar import Colorbar
 from matplotlib.colors import ListedColormap, Normalize
 from matplotlib.patches import Patch
+from matplotlib.ticker import MaxNLocator
 
 from broodsweep.plots import colours, style
 from broodsweep.plots.view import View, table_columns
 
 _VEIL = 0.55  # how much of an inaccurate cell's colour is covered
+_MAX_NAMED_ROWS = 30
 
 
 def draw_map(ax: Axes, view: View, centre: float | None) -> None:
@@ -27,6 +31,9 @@ def draw_map(ax: Axes, view: View, centre: float | None) -> None:
         return ax.pcolormesh(x_edges, y_edges, cells, rasterized=True, **options)
 
     _colour_in(ax, view, centre, paint)
+    if view.is_field:  # the frame would hide a peak at an end of the domain
+        margin = 0.015 * (y_edges[-1] - y_edges[0])
+        ax.set_ylim(y_edges[0] - margin, y_edges[-1] + margin)
 
 
 def draw_samples(ax: Axes, view: View, centre: float | None) -> None:
@@ -43,6 +50,28 @@ def draw_samples(ax: Axes, view: View, centre: float | None) -> None:
         return ax.scatter(x, y, area, values[drawn], rasterized=True, **outline, **options)
 
     _colour_in(ax, view, centre, paint)
+    name_rows(ax, view, across.values, upward.values)
+
+
+def name_rows(ax: Axes, view: View, x: np.ndarray, y: np.ndarray) -> None:
+    """Write a short table's first column of text beside its dots."""
+    texts = [c for c in view.data.coords.values() if c.ndim and c.dtype.kind in "OUT"]
+    if texts and len(x) <= _MAX_NAMED_ROWS:
+        for text, *place in zip(texts[0].values, x, y, strict=True):
+            name = style.plain(textwrap.shorten(str(text), 30, placeholder=" …"))
+            ax.annotate(name, tuple(place), (4, 4), textcoords="offset points", fontsize="small")
+
+
+def _mark_both_sides(bar: Colorbar, centre: float) -> None:
+    """Each side of the centre has half of the bar, however unequal they are, and its own ticks."""
+    ticks = [centre]
+    for end in bar.mappable.get_clim():
+        round_ones = np.array(MaxNLocator(4, steps=[1, 2, 5, 10]).tick_values(centre, end))
+        reach = (round_ones - centre) / (end - centre)
+        ticks += list(round_ones[(reach > 0.15) & (reach <= 1)])
+    bar.set_ticks(
+        sorted(ticks), labels=[f"{tick:.10g}".replace("-", "−") for tick in sorted(ticks)]
+    )
 
 
 def cells_along(axis: Axis, coord: xr.DataArray) -> tuple[np.ndarray, np.ndarray]:
@@ -72,7 +101,7 @@ def _colour_in(
         label = style.describe(view.data.name, view.data.attrs)
         bar = ax.figure.colorbar(drawn, ax=ax, label=label, extend=scale.extend)
         if centre is not None:
-            bar.ax.set_yscale("linear")  # the two sides have different spans
+            _mark_both_sides(bar, centre)
     layers = {**(named or {}), **colours.gaps(view)}
     legend = {}
     if layers:

@@ -57,7 +57,7 @@ def plot(
     view = make_view(cube, name, places)
     if not view.data.ndim:
         return plot_replay(cube, variable and view.data.attrs.get("quantity"), places, ax)
-    if view.role == "bifurcation" and len(view.grid) == 1 and view.data.ndim == 2:
+    if view.role == "bifurcation" and len(view.grid) == view.data.ndim - 1:
         view = make_view(cube, str(sibling(view, "critical").name), places)
     panel = new_panels()[0, 0] if ax is None else ax
     if not panel.has_data():

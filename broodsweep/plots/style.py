@@ -32,17 +32,18 @@ FLAG_COLOURS = {
     "quasiperiodic": YELLOW,
     "chaotic": VERMILION,
     "undecided": PURPLE,
-    "stable": SKY,
-    "unstable_real": BLUE,
-    "unstable_flip": GREEN,
-    "unstable_complex": ORANGE,
-    "neutral": YELLOW,
-    "infeasible": PURPLE,
-    "not_found": "#882255",
+    # Tol's light colours for regions and his dark ones for curves, which are laid over them.
+    "stable": "#99DDFF",
+    "unstable_real": "#FFAABB",
+    "unstable_flip": "#44BB99",
+    "unstable_complex": "#EEDD88",
+    "neutral": BLUE,
+    "infeasible": "#AA4499",
+    "not_found": "#663333",
     "none": "#F6F1E3",
     "neimark_sacker": VERMILION,
     "hopf": VERMILION,
-    "flip": GREEN,
+    "flip": "#225522",
     "fold": "#332288",
     "branch_point": "#882255",
 }
@@ -60,7 +61,9 @@ def plain(text: object) -> str:
 def describe(name: Hashable, attrs: Mapping) -> str:
     """A label made of a name and its description."""
     about = textwrap.shorten(str(attrs.get("long_name", "")), 110, placeholder=" …")
-    text = f"{name}: {about}" if about and about != name else str(name)
+    about, words = "" if about == name else about, str(name).lower().split("_")
+    repeats = about.lower().split(",")[0].split()[: len(words)] == words
+    text = about if repeats and len(str(name)) > 2 else ": ".join(filter(None, [str(name), about]))
     return plain(textwrap.fill(text, 58))
 
 
@@ -92,7 +95,11 @@ def dress_axis(axis: Axis, coord: xr.DataArray) -> None:
             axis.set_major_formatter(FuncFormatter(lambda value, _: f"{value:g}"))
             axis.set_minor_formatter(NullFormatter())
     elif values.dtype.kind in "iu":
-        axis.set_major_locator(MaxNLocator("auto", steps=[1, 2, 5, 10], integer=True))
+        count_along(axis)
+
+
+def count_along(axis: Axis) -> None:
+    axis.set_major_locator(MaxNLocator("auto", steps=[1, 2, 5, 10], integer=True, min_n_ticks=1))
 
 
 def label_axis(axis: Axis, array: xr.DataArray) -> None:

@@ -3,6 +3,7 @@
 import math
 from collections.abc import Hashable, Mapping
 from dataclasses import dataclass
+from itertools import count
 from typing import Any
 
 import numpy as np
@@ -20,6 +21,7 @@ _TELLING_ROLES = (
     *("regime", "stability", "critical", "orbit", "lyapunov", "rotation_number"),
     *("passage_time", "trajectory", "peaks", "mean"),
 )
+_FIRST = {"exponent": "largest", "mode": "leading", "crossing": "lowest", "peak": "leftmost"}
 
 
 @dataclass(frozen=True)
@@ -36,13 +38,38 @@ class View:
     def role(self) -> str:
         return self.data.attrs.get("role", "")
 
+    @property
+    def is_field(self) -> bool:
+        return "x" in self.data.dims and "x" not in self.grid
+
 
 def sibling(view: View, role: str) -> xr.DataArray:
-    """Another output of the same analysis, known by sharing the view's extra dimension."""
+    if (array := sibling_if_any(view, role)) is None:
+        raise BroodsweepError(f"Drawing {view.data.name} needs '{role}' too: pass the whole cube.")
+    return array
+
+
+def sibling_if_any(view: View, role: str) -> xr.DataArray | None:
+    """Another output of the same analysis, known by the prefix of its name."""
     for array in view.cube.filter_by_attrs(role=role).data_vars.values():
-        if set(array.dims) == set(view.data.dims):
+        if _prefix(array) == _prefix(view.data) and set(array.dims) == set(view.data.dims):
             return array.transpose(*view.data.dims)
-    raise BroodsweepError(f"Drawing {view.data.name} needs '{role}' too: pass the whole cube.")
+    return None
+
+
+def _prefix(array: xr.DataArray) -> str:
+    ending = "_".join(filter(None, [array.attrs.get("quantity"), array.attrs.get("role")]))
+    return str(array.name).removesuffix(ending)
+
+
+def place_along(coord: xr.DataArray) -> str:
+    """One value of a coordinate in words. "exponent = 0" would be taken for a result."""
+    value, kind = coord.values.item(), str(coord.name).rpartition("_")[2]
+    if kind not in _FIRST or not isinstance(value, int):
+        return f"{coord.name} = {value:.6g}"
+    rank = value + 1
+    ending = "th" if 10 < rank % 100 < 14 else {1: "st", 2: "nd", 3: "rd"}.get(rank % 10, "th")
+    return f"{rank}{ending} {coord.name}" if value else f"{_FIRST[kind]} {coord.name}"
 
 
 def default_variable(cube: xr.Dataset) -> str:
@@ -118,7 +145,7 @@ def make_view(cube: xr.Dataset, variable: str, places: Mapping[Hashable, int]) -
             cuts[dim] = places.get(dim, size // 2 if dim in grid or dim == "x" else 0)
     strides = _strides(array, shown, grid)
     cut = cube.isel({**cuts, **{dim: slice(None, None, step) for dim, step in strides.items()}})
-    notes = [f"{dim} = {cut[dim].item():.6g}" for dim in cuts if cube.sizes[dim] > 1 or dim in grid]
+    notes = [place_along(cut[dim]) for dim in cuts if cube.sizes[dim] > 1 or dim in grid]
     notes += [f"1 in {step} along {dim}" for dim, step in strides.items() if step > 1]
     status = cut["status"].compute()
     words = np.array(status.attrs["flag_meanings"].split())
@@ -161,6 +188,12 @@ def _strides(
     if array.attrs.get("role") == "orbit" and len(shown) == 2 and shown[0] in grid:
         # Every other sample would show half of a cycle of period two.
         limits = [max(2, min(2 * MAX_CELLS_PER_SIDE, MAX_ORBIT_SAMPLES // sizes[1])), sizes[1]]
-    return {
-        dim: math.ceil(size / limit) for dim, size, limit in zip(shown, sizes, limits, strict=True)
-    }
+    steps = [math.ceil(size / limit) for size, limit in zip(sizes, limits, strict=True)]
+    if array.attrs.get("role") == "trajectory" and steps:
+        steps[0] = off_beat(steps[0])
+    return dict(zip(shown, steps, strict=True))
+
+
+def off_beat(step: int) -> int:
+    """A step through time at least this long, which visits every point of a short cycle."""
+    return next(longer for longer in count(step) if math.gcd(longer, 2 * 3 * 5 * 7) == 1)

@@ -4,9 +4,8 @@ import xarray as xr
 from matplotlib.figure import Figure
 
 import broodsweep as bs
-from broodsweep.plots.figures.drawing import curves, panels
+from broodsweep.plots.figures.drawing import curves, panels, stack
 
-# The two-strategy game's types come first, so that they keep their colours in every panel.
 _PARASITES = {"x_M": "mafia", "x_F": "farmer", "x_N": "never destroys"}
 _HOSTS = {
     "y_A": "accepts",
@@ -22,17 +21,15 @@ def _run(model: str, full: bool, **fixed: float) -> xr.Dataset:
 
 
 def _frequencies(title: str, runs: dict[str, xr.Dataset]) -> Figure:
-    figure, axes = panels(title, len(runs), 2, sharex=True, sharey=True)
+    figure, axes = panels(title, len(runs), 2, 1.5, sharex=True, sharey=True)
     for row, (label, run) in zip(axes, runs.items(), strict=True):
         for ax, types in zip(row, (_PARASITES, _HOSTS), strict=True):
             named = {about: run[name] for name, about in types.items() if name in run}
             heading = f"{label}: {'parasites' if types is _PARASITES else 'hosts'}"
-            curves(ax, run.time, named, title=heading, legend=False)
+            stack(ax, run.time, named, title=heading)
         row[0].set_ylabel("frequency")
-    for first, last in zip(axes[0], axes[-1], strict=True):
-        last.set_xlabel("time")
-        below = {"loc": "upper center", "bbox_to_anchor": (0.5, -0.28), "frameon": False}
-        last.legend(*first.get_legend_handles_labels(), ncols=2, fontsize="small", **below)
+    for ax in axes[-1]:
+        ax.set_xlabel("time")
     return figure
 
 
@@ -53,4 +50,17 @@ def costly_rejection(full: bool) -> Figure:
     return _frequencies("Abou Chakra et al. (2016), Fig. 3: when rejecting has a cost", runs)
 
 
-FIGURES = {"fig2": cycles, "fig3": costly_rejection}
+def spiral(full: bool) -> Figure:
+    measure = bs.Trajectory(["u", "v", "E"], every=0.05)
+    model = bs.load_model("abouchakra2016_reduced")
+    run = bs.sweep(model, {}, measure, transient=0, duration=600 if full else 300, rtol=1e-9)
+    title = "Abou Chakra et al. (2016), Fig. 2c continued: no limit cycle"
+    figure, (plane, climb) = panels(title, 1, 2)
+    curves(plane, run.u, {"orbit": run.v}, xlabel="ln(x_M/x_F)", ylabel="ln(y_A/y_CM)")
+    plane.lines[0].set_linewidth(0.6)
+    plane.margins(0.04)
+    curves(climb, run.time, {"orbit": run.E}, xlabel="time", ylabel="E, which never decreases")
+    return figure
+
+
+FIGURES = {"fig2": cycles, "fig3": costly_rejection, "spiral": spiral}

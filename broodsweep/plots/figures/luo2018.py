@@ -1,13 +1,18 @@
 """Luo, Zhang, Teng and DeAngelis (2018): crows, cuckoos and cats."""
 
 from collections.abc import Sequence
+from typing import Any
 
 import numpy as np
 import xarray as xr
+from matplotlib.axes import Axes
+from matplotlib.colors import ListedColormap
 from matplotlib.figure import Figure
+from matplotlib.lines import Line2D
 
 import broodsweep as bs
-from broodsweep.plots.figures.drawing import curves, panels, ranges
+from broodsweep.plots.figures.drawing import curves, finish, marks, panels, ranges
+from broodsweep.plots.style import GREEN, ORANGE, VERMILION, add_to_legend
 
 MODEL = bs.load_model("luo2018")
 _STAGES = {
@@ -33,17 +38,23 @@ def _months(history: Sequence[float], duration: float = 500, **fixed: float) -> 
     return bs.simulate(MODEL, duration, fixed=_history(history) | fixed, every=0.25)
 
 
-def _series(title: str, runs: dict[str, xr.Dataset], **settings: object) -> Figure:
-    figure, axes = panels(title, 1, len(runs))
+def _draw_series(ax: Axes, run: xr.Dataset, label: str, **settings: Any) -> None:
+    named = {about: run[state] for state, about in _STAGES.items() if state in run}
+    present = {about: values for about, values in named.items() if values.any()}
+    curves(ax, run.time, present, title=label, xlabel="month", **settings)
+
+
+def _series(title: str, runs: dict[str, xr.Dataset]) -> Figure:
+    figure, axes = panels(title, 1, len(runs), sharey=True)
     for ax, (label, run) in zip(axes, runs.items(), strict=True):
-        named = {about: run[state] for state, about in _STAGES.items() if state in run}
-        curves(ax, run.time, named, dashed=True, title=label, xlabel="month", **settings)
+        _draw_series(ax, run, label)
     axes[0].set_ylabel("density")
     return figure
 
 
-def _late(over: dict, history: Sequence[float], **fixed: float) -> xr.Dataset:
-    return bs.sweep(MODEL, over, fixed=_history(history) | fixed, transient=700, duration=100)
+def _late(over: dict, history: Sequence[float], start: float = 700, **fixed: float) -> xr.Dataset:
+    given = {name: one for name, one in (_history(history) | fixed).items() if name not in over}
+    return bs.sweep(MODEL, over, fixed=given, transient=start, duration=100)
 
 
 def without_cats(full: bool) -> Figure:
@@ -57,14 +68,18 @@ def with_cats(full: bool) -> Figure:
 
 
 def _against_delay(number: int, delay: str, full: bool) -> Figure:
-    title = f"Luo et al. (2018), Fig. {number}: ranges over months 700 to 800"
-    figure, (printed, ours) = panels(title, 1, 2)
-    values = np.linspace(1.5, 4, 251 if full else 48)
+    title = f"Luo et al. (2018), Fig. {number}: late ranges against {delay}"
+    figure, (printed, ours) = panels(title, 1, 2, 2.3)
+    values = np.linspace(1.5, 4, 251 if full else 32)
     cube = _late({delay: values}, _EVERYONE)
-    ranges(printed, values, cube, _YOUNG, title="as printed", xlabel=delay, ylabel="density")
-    values = np.linspace(0.5, 6, 551 if full else 96)
-    cube = _late({delay: values}, _CYCLE_START, **_OSCILLATING)
-    ranges(ours, values, cube, _YOUNG, title="u_xa = 0.2, c = 0.2", xlabel=delay)
+    ranges(printed, values, cube, _YOUNG, title="as published", xlabel=delay, ylabel="density")
+    values = np.linspace(1, 6, 501 if full else 64)
+    cube = _late({delay: values}, _CYCLE_START, 10_000 if full else 1000, **_OSCILLATING)
+    ranges(ours, values, cube, _YOUNG, xlabel=f"{delay}, with u_xa = 0.2 and c = 0.2")
+    search = bs.Bifurcations(delay, (values[0], values[-1]), "crow_cuckoo")
+    exact = bs.sweep(MODEL, {}, search, fixed=_OSCILLATING)
+    borders = exact[f"{delay}_critical"][bs.labels(exact.bifurcation) == "hopf"]
+    marks(ours, {f"Hopf, {border:.4f}": border for border in borders.values})
     return figure
 
 
@@ -77,13 +92,17 @@ def cuckoo_delay(full: bool) -> Figure:
 
 
 def both_delays(full: bool) -> Figure:
-    delays = np.linspace(0, 12, 193 if full else 41)[1:]
-    title = "Luo et al. (2018), Fig. 5: the stable equilibrium, as printed"
-    figure, (who, chicks) = panels(title, 1, 2)
-    figure.set_figheight(4.6)
-    cube = bs.sweep(MODEL, {"tau_x": delays, "tau_y": delays}, bs.Equilibrium())
-    bs.plot(cube, "branch", ax=who)
-    bs.plot(cube, "Lx_eq", ax=chicks)
+    delays = np.linspace(0, 12, 193 if full else 25)[1:]
+    title = "Luo et al. (2018), Fig. 5: with the published values, no delay makes a cycle"
+    figure, (crows, cuckoos) = panels(title, 1, 2, 2.8)
+    measure = bs.Equilibrium("crow", of=["D0"], count=1)
+    cube = bs.sweep(MODEL, {"tau_x": delays, "tau_y": delays}, measure)
+    bs.plot(cube, "stability", ax=crows)
+    cube["D0"] = cube.D0_eq.where(bs.labels(cube.stability) != "infeasible")
+    cube["D0"].attrs = {"long_name": "growth of rare cuckoos"}
+    bs.plot(cube, "D0", ax=cuckoos)
+    crows.set_title("crows alone", fontsize="medium")
+    cuckoos.set_title("cuckoos would need D0 > 1", fontsize="medium")
     return figure
 
 
@@ -98,26 +117,41 @@ def no_births(full: bool) -> Figure:
 
 
 def bistable(full: bool) -> Figure:
-    runs = {
-        "cuckoos win": _months((5.8043, 2.5608, 2, 20, 10), **_BISTABLE),
-        "cats win": _months((5.8043, 43.669, 0.1, 5, 120), **_BISTABLE),
-    }
     title = "Luo et al. (2018) with c = 0.4, C2 = 0.6: the history decides"
-    return _series(title, runs, yscale="log", ylim=(0.01, 500))
+    figure, (few, many, basins) = panels(title, 1, 3, 2.4)
+    nestlings, cats = np.geomspace([0.01, 1], [10, 300], 160 if full else 16).T
+    look = {"yscale": "log", "ylim": (0.01, 500)}
+    for ax, label, start in ((few, "(a)", (2, 10)), (many, "(b)", (0.05, 120))):
+        run = _months((5.8, 20, start[0], 10, start[1]), **_BISTABLE)
+        _draw_series(
+            ax, run, f"{label} {'cuckoos' if run.Ly[-1] > run.Az[-1] else 'cats'} win", **look
+        )
+        basins.annotate(label, start, ha="center", va="center", weight="bold")
+    few.set_ylabel("density")
+    cube = _late({"Az_initial": cats, "Ly_initial": nestlings}, (5.8, 20, 0, 10, 0), **_BISTABLE)
+    colours = ListedColormap([ORANGE, GREEN])
+    cats_win = (cube.Az_mean > cube.Ly_mean).where(cube.Az_mean.notnull())
+    basins.pcolormesh(nestlings, cats, cats_win, cmap=colours, rasterized=True)
+    labels = {"xlabel": "nestlings at first", "ylabel": "cats at first"}
+    finish(basins, "who wins", xscale="log", yscale="log", **labels)
+    return figure
 
 
 def oscillating(full: bool) -> Figure:
     title = "Luo et al. (2018) with u_xa = 0.2, c = 0.2: crows and cuckoos cycle"
-    figure, (series, plane) = panels(title, 1, 2)
-    figure.set_figheight(4.6)
-    run = _months(_CYCLE_START, 300, **_OSCILLATING)
-    named = {label: run[state] for label, state in _YOUNG.items()}
-    curves(series, run.time, named, xlabel="month", ylabel="density")
-    delays = np.linspace(0.5, 6, 160 if full else 40)
-    cube = _late({"tau_y": delays, "tau_x": delays}, _CYCLE_START, **_OSCILLATING)
-    bs.plot(cube, "Lx_std", ax=plane)
-    search = bs.Bifurcations("tau_x", (delays[0], delays[-1]), "crow_cuckoo")
-    bs.plot(bs.sweep(MODEL, {"tau_y": delays}, search, fixed=_OSCILLATING), ax=plane)
+    figure, (series, plane) = panels(title, 1, 2, 3.2)
+    run = _months(_CYCLE_START, 200, **_OSCILLATING)
+    _draw_series(series, run[[*_YOUNG.values()]], "", ylabel="density")
+    delays = np.linspace(1.25, 6, 128 if full else 24)
+    over = {"tau_y": delays, "tau_x": np.linspace(0.5, 6, len(delays))}
+    bs.plot(_late(over, _CYCLE_START, 3000 if full else 700, **_OSCILLATING), "Lx_std", ax=plane)
+    roots = bs.sweep(MODEL, over, bs.Equilibrium("crow_cuckoo", count=1), fixed=_OSCILLATING)
+    leading = roots.eigenvalue.isel(mode=0).where(bs.labels(roots.stability) != "infeasible")
+    # A real root can turn unstable too, where cats invade. That makes no cycle.
+    growth = leading.real.where((leading.imag != 0) | (leading.real < 0))
+    plane.contour(*over.values(), growth.T, [0], colors=VERMILION, linewidths=1.9)
+    add_to_legend(plane, {"Hopf boundary, from the roots": Line2D([], [], color=VERMILION)})
+    plane.set_title("")
     return figure
 
 

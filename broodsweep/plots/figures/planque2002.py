@@ -5,7 +5,7 @@ import xarray as xr
 from matplotlib.figure import Figure
 
 import broodsweep as bs
-from broodsweep.plots.figures.drawing import curves, marks, panels, ranges
+from broodsweep.plots.figures.drawing import curves, marks, panels, ranges, stack
 
 MODEL = bs.load_model("planque2002")
 _TYPES = {
@@ -62,9 +62,9 @@ def equilibrium(full: bool) -> Figure:
 
 
 def long_run(full: bool) -> Figure:
-    points, transient = (400, 2_000_000) if full else (96, 400_000)
+    points, transient = (192, 2_000_000) if full else (32, 200_000)
     title = "Planqué et al. (2002), Fig. 4: long-run range of egg-rejecters"
-    figure, axes = panels(title, 2, 4, sharey=True)
+    figure, axes = panels(title, 2, 4, 1.7, sharey=True)
     # The paper's five values of s_H, then three at which its picture does appear.
     survivals = (0.5, 0.375, 0.37, 0.3768, 0.365, 0.39, 0.395, 0.405)
     for number, (ax, s_H) in enumerate(zip(axes.flat, survivals, strict=True)):
@@ -72,6 +72,8 @@ def long_run(full: bool) -> Figure:
         cube = _long_run({"k": np.exp(log_k)}, transient, s_H=s_H)
         label = f"s_H = {s_H}{'' if number < 5 else ' (added)'}"
         ranges(ax, log_k, cube, {"h_e": "h_e"}, title=label, xlabel="ln k", ylim=(-0.05, 1.05))
+        if cube.h_e_max.max() < 1e-6:
+            ax.text(0.5, 0.5, "they die out", ha="center", color="0.4", transform=ax.transAxes)
     for ax in axes[:, 0]:
         ax.set_ylabel("h_e")
     return figure
@@ -97,11 +99,16 @@ def cycles(full: bool) -> Figure:
 
 
 def succession(full: bool) -> Figure:
-    k = np.geomspace(100, 10_000, 1000 if full else 160)
-    cube = _long_run({"k": k}, 2_000_000 if full else 400_000, f=0.71212, e1=0.882, c1=0.934)
+    k = np.geomspace(100, 10_000, 512 if full else 128)
+    fixed = {"f": 0.71212, "e1": 0.882, "c1": 0.934}
+    cube = _long_run({"k": k}, 2_000_000 if full else 400_000, **fixed)
+    search = bs.Bifurcations("k", (k[0], k[-1]), ["S_e", "S_e_ec"], max_crossings=8)
+    exact = bs.sweep(MODEL, {}, search, fixed=fixed)
+    borders = exact.k_critical[np.fmin(exact.unstable_below, exact.unstable_above) == 0]
     figure, (ax,) = panels("Planqué et al. (2002), Fig. 6: long-run frequencies")
     named = _frequencies(cube, "_mean")
-    curves(ax, k, named, dashed=True, xscale="log", xlabel="k", ylabel="frequency")
+    stack(ax, k, named, xscale="log", xlabel="k, with the exact branch points", ylabel="frequency")
+    marks(ax, {f"{border:.1f}": border for border in borders.values})
     return figure
 
 

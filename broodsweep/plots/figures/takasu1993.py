@@ -44,7 +44,7 @@ def equilibria(full: bool) -> Figure:
     cube = _equilibria({"K": aK / _SEARCH})
     figure, (upper, lower) = panels("Takasu et al. (1993), Fig. 3: equilibria", 2, sharex=True)
     pressure = {"P/H": cube.cuckoos_per_host_eq, "parasitism rate": cube.parasitism_rate_eq}
-    curves(upper, aK, pressure)
+    curves(upper, aK, pressure, ylabel="pressure of cuckoos")
     defence = {"rejecters": cube.rejecters_eq, "rejecter pairs": cube.rejecter_pairs_eq}
     curves(lower, aK, defence, xlabel="aK", ylabel="frequency")
     marks(upper, {"A1  ": cube.A1_eq[-1], "  A2": cube.A2_eq[-1]})
@@ -57,9 +57,11 @@ def _invasions(title: str, starts: list[float]) -> Figure:
     for (upper, lower), start in zip(axes.T, starts, strict=True):
         run = cube.sel(y_initial=start)
         densities = {"cuckoos P": run.P, "hosts H": run.H}
-        curves(upper, run.time, densities, title=f"y(0) = {start}", yscale="log", ylabel="density")
+        curves(upper, run.time, densities, title=f"y(0) = {start}", yscale="log")
         shares = {label: run[name] for label, name in _SHARES.items()}
-        curves(lower, run.time, shares, xlabel="year", ylabel="share")
+        curves(lower, run.time, shares, xlabel="year")
+    axes[0, 0].set_ylabel("density")
+    axes[1, 0].set_ylabel("share")
     return figure
 
 
@@ -126,20 +128,26 @@ def wedge(full: bool) -> Figure:
     title = "Takasu et al. (1993), Fig. A1: where the mixed equilibrium can be unstable"
     figure, (plane, enlarged) = panels(title, 1, 2)
     for number, eps in enumerate(_COSTS):
-        height, edge = wedge_height(eps, f, 600 if full else 200), 1 - eps * f
+        height, edge = wedge_height(eps, f, 1500 if full else 200), 1 - eps * f
         look = {"color": colour(number), "linewidth": 0, "label": f"eps = {eps}"}
         plane.plot(f, edge, color=colour(number), linewidth=0.5)
         plane.fill_between(f, edge, edge + height, **look)
         enlarged.fill_between(f, 0, height, **look)
-    finish(plane, xlabel="f", ylabel="s_H", ylim=(0, None))
-    finish(enlarged, xlabel="f", ylabel="s_H − (1 − eps f)", ylim=(0, None))
+    finish(plane, "above the line s_H = 1 − eps f", xlabel="f", ylabel="s_H", ylim=(0, None))
+    finish(
+        enlarged,
+        "the same, measured from that line",
+        xlabel="f",
+        ylabel="s_H − (1 − eps f)",
+        ylim=(0, None),
+    )
     return figure
 
 
 def oscillation(full: bool) -> Figure:
-    aK = np.linspace(20, 70, 1000 if full else 250)
+    aK = np.linspace(20, 70, 512 if full else 101)
     fixed = {"s_H": 0.339}
-    times = {"transient": 5_000_000 if full else 400_000, "duration": 5000}
+    times = {"transient": 3_000_000 if full else 300_000, "duration": 5000}
     summary = bs.Summary(list(_SHARES.values()))
     cube = bs.sweep(MODEL, {"K": aK / _SEARCH}, summary, fixed=fixed, **times)
     search = bs.Bifurcations("K", (aK[0] / _SEARCH, aK[-1] / _SEARCH), ["acceptors", "mixed"])
@@ -148,8 +156,8 @@ def oscillation(full: bool) -> Figure:
     figure, axes = panels("Takasu et al. (1993), Fig. A2: ranges at s_H = 0.339", 2, sharex=True)
     for ax, (label, name) in zip(axes, _SHARES.items(), strict=True):
         ranges(ax, aK, cube, {label: name}, ylabel=label)
-        marks(ax, {f"{border:.3f}": border for border in borders.values})
-    axes[-1].set_xlabel("aK, with the exact Neimark–Sacker points")
+        marks(ax, {f"Neimark–Sacker, {border:.3f}": border for border in borders.values})
+    axes[-1].set_xlabel("aK")
     return figure
 
 

@@ -1,16 +1,21 @@
 """Takasu (2003): parasites' eggs chase their hosts' through the space of appearances."""
 
+from typing import Any
+
 import numpy as np
 import xarray as xr
 from matplotlib.axes import Axes
-from matplotlib.colors import PowerNorm
+from matplotlib.colors import LinearSegmentedColormap, PowerNorm
 from matplotlib.figure import Figure
+from scipy.ndimage import maximum_filter1d
 
 import broodsweep as bs
 from broodsweep.plots.figures.drawing import curves, finish, panels
+from broodsweep.plots.style import BLUE, VERMILION
 
 _SPECIES = {"P": "parasites", "H": "hosts"}
 _QUICK_NODES = 101
+_INK = LinearSegmentedColormap.from_list("density", ["white", BLUE, "#06264D"])
 
 
 def _densities(
@@ -21,11 +26,11 @@ def _densities(
     return bs.sweep(loaded, {}, measure, fixed=fixed, transient=start, duration=years)
 
 
-def _shade(ax: Axes, across: object, density: xr.DataArray, **settings: object) -> None:
-    """Each column relative to its highest node, since a morph can be one node wide."""
+def _shade(ax: Axes, across: Any, density: xr.DataArray, **settings: Any) -> None:
+    """Each column relative to its highest node, and widened, since a morph can be one node."""
     relative = (density / density.max("x")).transpose("x", ...)
-    look = {"cmap": "Blues", "norm": PowerNorm(0.4, 0, 1), "rasterized": True}
-    ax.pcolormesh(across, density.x, relative, **look)
+    widened = maximum_filter1d(relative, 1 + 2 * (len(density.x) // 200), axis=0)
+    ax.pcolormesh(across, density.x, widened, cmap=_INK, norm=PowerNorm(0.4, 0, 1), rasterized=True)
     finish(ax, ylim=(-0.03, 1.03), **settings)  # room to see the morphs at the very ends
 
 
@@ -82,16 +87,21 @@ def morphs(full: bool) -> Figure:
 
 
 def _against_discrimination(title: str, full: bool, **fixed: float) -> Figure:
-    roots = np.linspace(0.2, 15, 75) if full else np.linspace(0.6, 15, 25)
+    roots = np.linspace(0.2, 15, 75) if full else np.linspace(1, 15, 15)
     model = bs.load_model("takasu2003", nodes=None if full else _QUICK_NODES)
     years = 1_000_000 if full else 100_000
-    measure = bs.Summary(list(_SPECIES))
+    measure = [bs.Summary(list(_SPECIES)), bs.Peaks(list(_SPECIES))]
     over = {"gamma": roots**2}
     cube = bs.sweep(model, over, measure, fixed=fixed, transient=years, duration=10_000)
-    figure, axes = panels(f"{title}, after {years:,} years", 1, 2, sharey=True)
-    for ax, (name, species) in zip(axes, _SPECIES.items(), strict=True):
-        _shade(ax, roots, cube[f"{name}_mean"], title=species, xlabel="square root of gamma")
-    axes[0].set_ylabel("egg appearance x")
+    layout = {"sharex": True, "sharey": "row", "height_ratios": (3, 1)}
+    figure, axes = panels(f"{title}, after {years:,} years", 2, 2, **layout)
+    for (upper, lower), (name, species) in zip(axes.T, _SPECIES.items(), strict=True):
+        _shade(upper, roots, cube[f"{name}_mean"], title=species)
+        lower.plot(roots, cube[f"{name}_peaks"], "o", markersize=3, color=VERMILION)
+        finish(lower, xlabel="square root of gamma")
+        lower.locator_params("y", integer=True)
+    axes[0, 0].set_ylabel("egg appearance x")
+    axes[1, 0].set(ylabel="morphs", ylim=(0, None))
     return figure
 
 
