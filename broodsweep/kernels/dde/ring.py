@@ -10,7 +10,8 @@ from typing import Any
 import numpy as np
 
 from broodsweep.kernels.dde.history import JUST_BEFORE, history_reader
-from broodsweep.kernels.dde.unrolling import block, counting, if_any, variable
+from broodsweep.kernels.dde.mesh import ROUNDING
+from broodsweep.kernels.dde.unrolling import block, counting, if_any, integer_range, variable
 from broodsweep.kernels.dde.wiring import Wiring
 from broodsweep.kernels.lanes import (
     Lanes,
@@ -25,6 +26,7 @@ from broodsweep.kernels.lanes import (
 from broodsweep.kernels.values import DOUBLE, INTEGER, Value, emitter
 
 COEFFICIENTS = 4
+_MOST_ROWS = 12  # that cost less than a gather
 
 
 def cubic_at(cubic: Lanes, theta: Lanes) -> Lanes:
@@ -59,9 +61,14 @@ def fetched(wiring: Wiring, memory: Memory, index: Lanes, places: Sequence[int])
     n = index + memory.shift
     cubics = variable(loaded(wiring, memory, n.lane(0).to(INTEGER), places))
     with if_any(n != n.lane(0)):
-        slots = memory.slots.to(DOUBLE)
-        rows = rows_of(wiring, n - floor(n * (1.0 / slots)) * slots, places)
-        cubics[0] = block([memory.ring.gather(row) for row in rows.flat]).reshape(rows.shape)
+        low, high = integer_range(n)
+        with if_any(high - low < _MOST_ROWS):
+            for k in counting(low, high + 1):
+                cubics[0] = where(n == k.to(DOUBLE), loaded(wiring, memory, k, places), cubics[0])
+        with if_any(high - low >= _MOST_ROWS):
+            slots = memory.slots.to(DOUBLE)
+            rows = rows_of(wiring, n - floor(n * (1.0 / slots)) * slots, places)
+            cubics[0] = block([memory.ring.gather(row) for row in rows.flat]).reshape(rows.shape)
     return cubics[0]
 
 
@@ -88,7 +95,7 @@ def searching_reader(wiring: Wiring) -> Any:
         position = fma(time - start, inverse_step, first)
         oldest = memory.newest - memory.reach
         position = maximum(position, where(side < 0.0, oldest, maximum(oldest, 0.0)))
-        index = minimum(floor(position), memory.newest)
+        index = minimum(floor(position + ROUNDING), memory.newest)
         values = variable(cubic_at(fetched(wiring, memory, index, places), position - index))
         if any(place % wiring.size < wiring.own for place in places):
             with if_any(side < 0.0):
