@@ -7,7 +7,7 @@ import pytest
 from scipy.integrate import quad
 
 import broodsweep as bs
-from broodsweep.models.delays import delay_system
+from broodsweep.models.delay_rewriting import delay_system
 from tests.ode.systems import run, statuses
 
 pytestmark = pytest.mark.filterwarnings("ignore::broodsweep.BroodsweepWarning")

@@ -4,7 +4,7 @@ A run begins with *careful* steps, which end on the kinks that travel from time 
 what they read. Once only equal steps are within reach it takes *quick* ones, which read whole
 rows of the ring. Lanes with few careful steps start late, so that all change over together.
 
-Integrals arrive rewritten by `models/delays.py`: as *filters*, which are auxiliary states (a
+Integrals arrive as in `models/delays.py`: as *filters*, which are auxiliary states (a
 *running sum* for a finite window, a *chain* for an endless one), or else as *quadratures*.
 
 In numpy, before and between runs:

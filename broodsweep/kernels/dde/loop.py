@@ -6,7 +6,7 @@ from broodsweep.kernels.dde.steps import careful_step, quick_step
 from broodsweep.kernels.dde.upkeep import keeping_up
 from broodsweep.kernels.dde.verdict import judging
 from broodsweep.kernels.dde.wiring import Wiring
-from broodsweep.kernels.fields.flushing import without_subnormals
+from broodsweep.kernels.flushing import without_subnormals
 from broodsweep.kernels.formulas import ModelCode
 from broodsweep.kernels.jit import Compiled
 from broodsweep.kernels.lanes import Memory, any_of, outlined, unrolled, where

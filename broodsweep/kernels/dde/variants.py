@@ -6,7 +6,8 @@ from collections.abc import Iterator, Sequence
 import numpy as np
 
 from broodsweep.kernels.points import Points
-from broodsweep.models.delays import ENDLESS, HIGHEST_POWER, DelaySystem, delay_system
+from broodsweep.models.delay_rewriting import delay_system
+from broodsweep.models.delays import ENDLESS, HIGHEST_POWER, DelaySystem
 from broodsweep.models.expression import Expr, nodes
 from broodsweep.models.form import Form
 
