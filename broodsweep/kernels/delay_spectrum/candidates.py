@@ -9,12 +9,13 @@ from dataclasses import dataclass
 import numpy as np
 
 from broodsweep.kernels.delay_spectrum.collocation import estimates
-from broodsweep.kernels.delay_spectrum.equation import Equation, eigenvalues, slices, solved
+from broodsweep.kernels.delay_spectrum.equation import Equation
 from broodsweep.kernels.delay_spectrum.polishing import polished
+from broodsweep.kernels.delay_spectrum.stacks import eigenvalues, slices, solved
 
 _WORK_AT_ONCE = 1e7  # in cubes of a matrix's size
 _DEEP = 6.0  # so many e-foldings over the longest lag to the left of 0 need tiles of their own
-_LONGEST_MOVE = 80.0
+_LONGEST_MOVE, _SETTLED = 80.0, 2.0
 
 
 @dataclass(frozen=True)
@@ -41,31 +42,34 @@ def with_conjugates(roots: np.ndarray, count: int) -> np.ndarray:
 
 def chain_depth(equation: Equation, at: np.ndarray, count: int) -> np.ndarray:
     """About the real part of the last root wanted: where the delayed terms balance the rest."""
-    depth = np.zeros(len(at))
-    for _ in range(3):
-        reach = equation.reach(at, depth)
-        z = depth + 1j * (1 + 0.5 * np.pi * count) / reach
-        instant = z[:, None, None] * np.eye(equation.size) - equation.constant[at]
-        ratio = solved(instant, equation.delayed(at, z)[0].transpose(2, 0, 1))[2]
-        move = np.nan_to_num(np.log(abs(eigenvalues(ratio)).max(axis=1)))
-        depth = np.maximum(depth + move.clip(-_LONGEST_MOVE) / reach, 0.8 * equation.edge[at])
+    depth, moving = np.zeros(len(at)), np.arange(len(at))
+    for _ in range(4):
+        own, reach = at[moving], equation.reach(at[moving], depth[moving])
+        z = depth[moving] + 1j * (1 + 0.5 * np.pi * count) / reach
+        instant = z[:, None, None] * np.eye(equation.size) - equation.constant[own]
+        ratio = solved(instant, equation.delayed(own, z)[0].transpose(2, 0, 1))[2]
+        move = np.nan_to_num(np.log(abs(eigenvalues(ratio)).max(axis=1))).clip(-_LONGEST_MOVE)
+        depth[moving] = np.maximum(z.real + move / reach, 0.8 * equation.edge[own])
+        if not len(moving := moving[abs(move) > _SETTLED]):
+            break
     return depth
 
 
 def _tile_roots(
     equation: Equation, at: np.ndarray, centre: np.ndarray, effort: Effort
 ) -> np.ndarray:
+    reach = equation.reach(at, centre.real)
     size = equation.size + effort.nodes * len(equation.columns)
     roots = np.empty((len(at), min(size, effort.kept)), complex)
     for part in slices(len(at), _WORK_AT_ONCE / (size + 8) ** 3):
         equation.pace.report()
-        found = estimates(equation, at[part], centre[part], effort.nodes)
+        found = estimates(equation, at[part], centre[part], reach[part], effort.nodes)
         roots[part] = leading(np.where(found.imag < 0, np.nan, found), roots.shape[1])
     if not np.iscomplexobj(centre):
         counted = np.where(roots.imag > 0, 2, 1)
         roots[np.cumsum(counted, axis=1) - counted >= effort.kept] = np.nan
     for part in slices(len(at), 2**18 / roots.shape[1] ** 2):
-        roots[part] = polished(equation, at[part], roots[part], effort.blur)
+        roots[part] = polished(equation, at[part], roots[part], reach[part], effort.blur)
     return roots
 
 

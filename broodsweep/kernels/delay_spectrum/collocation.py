@@ -11,14 +11,15 @@ import functools
 import numpy as np
 from numpy.polynomial import legendre
 
-from broodsweep.kernels.delay_spectrum.equation import Equation, eigenvalues
+from broodsweep.kernels.delay_spectrum.equation import Equation
+from broodsweep.kernels.delay_spectrum.stacks import eigenvalues
 
 _FITTED_HEIGHT = 1.0  # times nodes/reach
 
 
 @functools.cache
 def _scheme(nodes: int) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-    """For lags up to 1: the history's rates, the places of the fit, and its inverse matrix."""
+    """For lags up to 1: the history's rates, the places of the fit, and the responses there."""
     radau = legendre.legroots([*[0] * (nodes - 1), -1, 1]).real
     basis = legendre.legvander(np.array([-1, *radau]), nodes)
     slopes = basis[:, :-1] @ legendre.legder(np.eye(nodes + 1))
@@ -31,10 +32,12 @@ def _scheme(nodes: int) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     return rates, places, np.column_stack([np.ones(nodes + 1), responses])
 
 
-def estimates(equation: Equation, at: np.ndarray, centre: np.ndarray, nodes: int) -> np.ndarray:
+def estimates(
+    equation: Equation, at: np.ndarray, centre: np.ndarray, reach: np.ndarray, nodes: int
+) -> np.ndarray:
     """A row for each of `at`. With real centres, they come in exact conjugate pairs."""
     rates, places, responses = _scheme(nodes)
-    reach, n = equation.reach(at, centre.real), equation.size
+    n = equation.size
     z = centre[:, None] + places * (1 / reach[:, None])
     values = equation.memory_values(at.repeat(nodes + 1), z.ravel())
     samples = np.stack([value.reshape(z.shape) for value, _ in values.values()], axis=-1)

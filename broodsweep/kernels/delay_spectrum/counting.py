@@ -7,14 +7,15 @@ there to infinity is known. Below it the phase is followed along the line.
 
 import numpy as np
 
-from broodsweep.kernels.delay_spectrum.equation import Equation, eigenvalues
+from broodsweep.kernels.delay_spectrum.equation import Equation
+from broodsweep.kernels.delay_spectrum.stacks import eigenvalues
 
 _PHASE_PER_STEP = 2.5  # of the fastest term
 _LEAST_STEPS = 4
 _SAMPLES_AT_ONCE = 2**16
 _SPLITS, _DEPTH = 4, 32
 _BEND, _DRIFT = 1.5, 0.4  # allowed in a step: of the logarithm's slope, and from the trapezoid rule
-_RAISES = 60
+_RAISES, _BISECTIONS = 60, 24
 
 
 def _split_constant(equation: Equation, at: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
@@ -43,7 +44,7 @@ def clear_height(equation: Equation, at: np.ndarray, line: np.ndarray) -> np.nda
 
 
 def samples_needed(equation: Equation, at: np.ndarray, height: np.ndarray) -> np.ndarray:
-    return np.ceil(height * equation.total_reach[at] / _PHASE_PER_STEP) + _LEAST_STEPS
+    return np.ceil(height * equation.total_span[at] / _PHASE_PER_STEP) + _LEAST_STEPS
 
 
 def _phase_at_top(equation: Equation, at: np.ndarray, top: np.ndarray) -> np.ndarray:
@@ -101,3 +102,22 @@ def roots_right_of(
     for part in np.split(np.arange(len(at)), np.flatnonzero(np.diff(batch)) + 1):
         turned[part] -= _phase_gained(equation, at[part], line[part], height[part], steps[part])
     return np.rint(turned / np.pi)
+
+
+def abscissa(equation: Equation, at: np.ndarray, start: np.ndarray, samples: float) -> np.ndarray:
+    """About the real part of the rightmost root, by counts alone; `start` if none was met."""
+    low, high = np.full(len(at), -np.inf), np.full(len(at), np.inf)
+    line, stride, going = start.copy(), 1 / equation.reach(at, start), np.arange(len(at))
+    for _ in range(_BISECTIONS):
+        own, tried = at[going], line[going]
+        height = clear_height(equation, own, tried)
+        clear = (samples_needed(equation, own, height) <= samples) & (tried > equation.edge[own])
+        if clear.any():
+            clear[clear] = roots_right_of(equation, own[clear], tried[clear], height[clear]) == 0
+        high[going[clear]], low[going[~clear]] = tried[clear], tried[~clear]
+        stride *= 2
+        line = np.where(np.isinf(low), high - stride, np.fmin(low + stride, (low + high) / 2))
+        width = (high - low)[going] * equation.reach(own, np.fmax(line[going], equation.edge[own]))
+        if not len(going := going[width > 1]):
+            break
+    return np.where(np.isfinite(low + high), high, start)

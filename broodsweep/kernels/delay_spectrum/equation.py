@@ -5,6 +5,7 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
+from broodsweep.kernels.delay_spectrum.stacks import eigenvalues, log_determinant, slices
 from broodsweep.kernels.delay_spectrum.transforms import Pair, Transform, multiplied, product
 from broodsweep.kernels.running import Pace
 
@@ -18,34 +19,6 @@ class Term:
     column: int
     gain: np.ndarray
     memory: Memory
-
-
-def slices(count: int, size: float) -> list[slice]:
-    step = max(1, int(size))
-    return [slice(start, start + step) for start in range(0, count, step)]
-
-
-def eigenvalues(matrices: np.ndarray) -> np.ndarray:
-    """Of a stack. They are NaN for a matrix that is not finite."""
-    values = np.full(matrices.shape[:2], np.nan, complex)
-    finite = np.isfinite(matrices).all(axis=(1, 2))
-    if matrices.shape[1] == 1:
-        values[finite] = matrices[finite, 0]
-        return values
-    try:
-        values[finite] = np.linalg.eigvals(matrices[finite])
-    except np.linalg.LinAlgError:
-        if len(matrices) > 1:
-            return np.concatenate([eigenvalues(matrix[None]) for matrix in matrices])
-    return values
-
-
-def solved(matrices: np.ndarray, right: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-    """Phases and log-moduli of the determinants, and the solutions: NaN if there is none."""
-    phase, size = np.linalg.slogdet(matrices)
-    regular, solution = np.isfinite(size), np.full(right.shape, np.nan, complex)
-    solution[regular] = np.linalg.solve(matrices[regular], right[regular])
-    return np.angle(phase), size, solution
 
 
 @dataclass
@@ -69,22 +42,25 @@ class Equation:
         self._used = sorted({place for memory in self.memories for place in memory})
         self.cost = max([1.0, *(self.transforms[place].cost for place in self._used)])
 
-    def _reaches(self, at: np.ndarray, line: np.ndarray | float) -> dict[Memory, np.ndarray]:
-        own = {place: self.transforms[place].reach(at, line) for place in self._used}
-        return {memory: np.sum([own[p] for p in memory], axis=0) for memory in self.memories}
+    def _added(self, lags: dict[int, np.ndarray]) -> dict[Memory, np.ndarray]:
+        return {
+            memory: sum((lags[p] for p in memory[1:]), lags[memory[0]]) for memory in self.memories
+        }
 
     def reach(self, at: np.ndarray, line: np.ndarray | float = 0.0) -> np.ndarray:
-        """The longest lag."""
-        return np.max([np.zeros(len(at)), *self._reaches(at, line).values()], axis=0)
+        """The longest lag that matters to roots near `line`."""
+        own = {place: self.transforms[place].reach(at, line) for place in self._used}
+        return np.max([np.zeros(len(at)), *self._added(own).values()], axis=0)
 
     @functools.cached_property
-    def total_reach(self) -> np.ndarray:
+    def total_span(self) -> np.ndarray:
         """No less than the longest lag in the determinant."""
-        reaches = self._reaches(np.arange(self.count), 0.0)
+        at = np.arange(self.count)
+        spans = self._added({place: self.transforms[place].span(at) for place in self._used})
         longest = np.zeros((2, self.size, self.count))
         for term in self.terms:
             for lines, place in zip(longest, (term.row, term.column), strict=True):
-                lines[place] = np.maximum(lines[place], reaches[term.memory])
+                lines[place] = np.maximum(lines[place], spans[term.memory])
         return np.minimum(sum(longest[0]), sum(longest[1]))
 
     @functools.cached_property
@@ -144,12 +120,5 @@ class Equation:
             for i in range(self.size):
                 matrix[i, i] -= z[part]
                 change[i, i] -= 1
-            value[part], slope[part] = _log_determinant(-matrix, -change)
+            value[part], slope[part] = log_determinant(-matrix, -change)
         return value, np.where(value.real == -np.inf, np.inf, slope)
-
-
-def _log_determinant(matrix: np.ndarray, change: np.ndarray) -> Pair:
-    if len(matrix) == 1:
-        return np.log(abs(matrix[0, 0])) + 1j * np.angle(matrix[0, 0]), change[0, 0] / matrix[0, 0]
-    phase, size, ratio = solved(matrix.transpose(2, 0, 1), change.transpose(2, 0, 1))
-    return size + 1j * phase, sum(ratio[:, i, i] for i in range(len(matrix)))

@@ -1,6 +1,6 @@
 """Newton's method on the characteristic equation, for several roots at once.
 
-Each estimate divides out the others and all their conjugates (Aberth's correction). So no two
+Each estimate divides out its neighbours and their conjugates (Aberth's correction). So no two
 come to the same simple root, and a multiple root attracts as many as it counts for.
 """
 
@@ -12,20 +12,25 @@ _EXACT, _LAST_STEP = 1e-14, 1e-8
 _STRICT_STEPS = 14  # after these the tolerance widens, as rounding blurs a multiple root
 _WIDENING = 2.0
 _FAR = 1e150
+_RANGE = 8.0  # over the longest lag. Farther away the determinant is unlike a polynomial.
 
 
-def _repulsion(roots: np.ndarray, rows: np.ndarray, own: np.ndarray) -> np.ndarray:
+def _repulsion(roots: np.ndarray, rows: np.ndarray, own: np.ndarray, lag: np.ndarray) -> np.ndarray:
     x, y = roots.real[rows], roots.imag[rows]
     itself = np.arange(len(rows)), own
     across, below, above = x[itself][:, None] - x, y[itself][:, None] - y, y[itself][:, None] + y
     direct, mirrored = 1 / (across * across + below * below), 1 / (across * across + above * above)
+    faint = np.square(lag[rows, None] / _RANGE)
     direct[itself] = 0
-    mirrored[y == 0] = 0
+    direct[direct < faint] = 0
+    mirrored[(y == 0) | (mirrored < faint)] = 0
     real, imaginary = across * (direct + mirrored), below * direct + above * mirrored
     return real.sum(axis=1) - 1j * imaginary.sum(axis=1)
 
 
-def polished(equation: Equation, at: np.ndarray, estimates: np.ndarray, blur: float) -> np.ndarray:
+def polished(
+    equation: Equation, at: np.ndarray, estimates: np.ndarray, reach: np.ndarray, blur: float
+) -> np.ndarray:
     """The roots that the estimates lead to within a relative `blur`, and else NaN.
 
     There is a row for each of `at`, and an entry that is not real stands for its conjugate too.
@@ -37,7 +42,7 @@ def polished(equation: Equation, at: np.ndarray, estimates: np.ndarray, blur: fl
     while len(rows) and tolerance <= max(blur, _EXACT):
         z = roots[rows, own]
         slope = equation.logarithm(at[rows], z)[1]
-        step = np.where(np.isinf(slope), 0, 1 / (slope - _repulsion(roots, rows, own)))
+        step = np.where(np.isinf(slope), 0, 1 / (slope - _repulsion(roots, rows, own, reach)))
         z = z - np.where(z.imag == 0, step.real, step)
         length = np.maximum(abs(step), 1 / abs(slope)) / (abs(z) + equation.unit[at[rows]])
         lost = ~(abs(z) < _FAR)

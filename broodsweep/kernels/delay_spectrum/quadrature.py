@@ -28,7 +28,9 @@ from broodsweep.models.expression import (
 )
 
 NODES_PER_UNIT = 20  # of the rule's own variable
-_AGREEMENT = 1e-4  # with every second node. The error is about its square.
+# With every second node. For a smooth weight the error is about the square of this.
+_AGREEMENT, _AGREEMENT_IF_ROUGH = 1e-4, 1e-10
+_PEAKED = ("pow", "mul", "sqrt", "tanh", "cosh", "erf", "erfc")
 _MOST_CUTS = 6
 _MOST_OPERATIONS = 60_000
 _SCALES = 4.0 ** np.arange(-8, 11)
@@ -47,30 +49,51 @@ def _endless_rule(density: int) -> tuple[np.ndarray, np.ndarray]:
     return places, places * math.pi / 2 * np.cosh(t) / density
 
 
-def _cuts(weight: Expr, variable: Expr) -> list[Expr]:
-    varying, linear, cuts = dependents([weight], [variable]), {variable}, {}
+def _branches(node: Expr, branches: list[list[Expr]], moves: list[bool]) -> list[Expr]:
+    """The linear formulas that a node is made of, given those of its arguments; none if curved."""
+    if node.op in ("min", "max", "where"):
+        return branches[-2] + branches[-1] if all(branches[-2:]) else []
+    if node.op == "abs":
+        return [*branches[0], *(-line for line in branches[0])]
+    scaled = (node.op == "mul" and not all(moves)) or (node.op == "div" and not moves[1])
+    if scaled or node.op in ("add", "sub", "neg"):
+        return [Expr(node.op, args) for args in itertools.product(*branches)][:_MOST_CUTS]
+    return []
+
+
+def _cuts(weight: Expr, variable: Expr) -> tuple[list[Expr], bool]:
+    """Where linear terms change sign, and whether the weight is sure to be smooth elsewhere."""
+    varying, linear = dependents([weight], [variable]), {variable: [variable]}
+    rough: list[Expr] = []
+    peaked: list[Expr] = []
+    is_smooth = True
     for node in nodes([weight]):
-        moving = [arg for arg in node.args if arg in varying]
-        scaled = len(moving) == 1 and node.op in ("mul", "div") and node.args[1] not in linear
-        scaled |= len(moving) == 1 and node.op == "mul"
-        if moving and linear.issuperset(moving) and (scaled or node.op in ("add", "sub", "neg")):
-            linear.add(node)
-        elif node.op in (*COMPARISONS, "min", "max") and moving and linear.issuperset(moving):
-            cuts[node.args[0] - node.args[1]] = None
-        elif node.op in ("abs", "sign", "pow", "mul", "tanh", "erf", "erfc", "sqrt", "cosh"):
-            cuts.update(dict.fromkeys(arg for arg in moving if arg in linear))
-    found = []
-    for line in cuts:
-        if any(node.op in ("add", "sub") and node in linear | {line} for node in nodes([line])):
-            found.append(-substitute([line], {variable: ZERO})[0] / derivative([line], variable)[0])
-    return found[:_MOST_CUTS]
+        if node not in varying or node is variable:
+            continue
+        branches = [linear.get(arg, [arg]) for arg in node.args]
+        moves = [arg in varying for arg in node.args]
+        linear[node] = _branches(node, branches, moves)
+        if node.op in (*COMPARISONS, "min", "max"):
+            rough += [a - b for a, b in itertools.product(*branches)]
+        elif node.op in ("abs", "sign"):
+            rough += branches[0]
+        elif node.op in _PEAKED and moves[0] and not linear[node]:
+            peaked += branches[0]
+        is_smooth &= node.op not in ("floor", "mod")
+        is_smooth &= all(branches) or node.op not in (*COMPARISONS, "min", "max", "abs", "sign")
+    cuts = [
+        -substitute([line], {variable: ZERO})[0] / derivative([line], variable)[0]
+        for line in dict.fromkeys(rough + peaked)
+        if any(node.op in ("add", "sub") for node in dependents([line], [variable]))
+    ]
+    return cuts[:_MOST_CUTS], is_smooth and len(set(rough)) <= _MOST_CUTS
 
 
 def edges_of(weight: Expr, variable: Expr, low: Expr, high: Expr) -> list[Expr]:
     """The finite ends of the pieces, ascending. A cut outside the window gives an empty piece."""
     edges = [low] if high is ENDLESS else [apply("min", low, high), apply("max", low, high)]
     first, last = edges[0], edges[-1]
-    for cut in _cuts(weight, variable):
+    for cut in _cuts(weight, variable)[0]:
         cut = apply(
             "where", apply("and", apply("gt", cut, first), apply("lt", cut, ENDLESS)), cut, first
         )
@@ -119,6 +142,7 @@ def summed(weight: Expr, variable: Expr, low: Expr, high: Expr) -> Expr:
         terms.append(apply("where", void, ZERO, share * value))
     add = functools.partial(functools.reduce, operator.add)
     even, odd, size = add(terms[::2]), add(terms[1::2]), add(apply("abs", t) for t in terms)
-    resolved = apply("le", apply("abs", even - odd), _AGREEMENT * size)
+    agreement = _AGREEMENT if _cuts(weight, variable)[1] else _AGREEMENT_IF_ROUGH
+    resolved = apply("le", apply("abs", even - odd), agreement * size)
     total = apply("where", resolved, even + odd, number(math.nan))
     return total if high is ENDLESS else apply("sign", high - low) * total

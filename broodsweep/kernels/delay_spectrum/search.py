@@ -12,9 +12,15 @@ from broodsweep.kernels.delay_spectrum.candidates import (
     leading,
     with_conjugates,
 )
-from broodsweep.kernels.delay_spectrum.counting import clear_height, roots_right_of, samples_needed
-from broodsweep.kernels.delay_spectrum.equation import Equation, eigenvalues
+from broodsweep.kernels.delay_spectrum.counting import (
+    abscissa,
+    clear_height,
+    roots_right_of,
+    samples_needed,
+)
+from broodsweep.kernels.delay_spectrum.equation import Equation
 from broodsweep.kernels.delay_spectrum.polishing import polished
+from broodsweep.kernels.delay_spectrum.stacks import eigenvalues
 
 _LARGEST_MATRIX = 320  # larger ones would keep Ctrl-C waiting
 _MOST_SAMPLES = 2**20
@@ -48,14 +54,15 @@ class _Search:
     def line_behind(self, at: np.ndarray, roots: np.ndarray, wanted: np.ndarray) -> np.ndarray:
         """In the first gap that follows `wanted` roots, or all of them, and splits no cluster."""
         equation, rows = self.equation, np.arange(len(at))
-        reach, unit = equation.reach(at), equation.unit[at, None]
+        unit = equation.unit[at, None]
         following = np.hstack([roots[:, 1:], np.full((len(at), 1), np.nan)])
         gap = roots.real - following.real
         apart = np.hypot(gap, abs(roots.imag) - abs(following.imag))
         tight = (gap <= 1e-14 * (abs(roots) + unit)) | (apart <= 1e-3 * unit)
         seen = np.cumsum(np.isfinite(roots) & ~equation.is_auxiliary(at, roots), axis=1)
         last = np.argmax(np.isnan(following) | ((seen >= wanted[:, None]) & ~tight), axis=1)
-        line = roots.real[rows, last] - np.fmin(0.5 * gap[rows, last], 0.5 / reach)
+        line = roots.real[rows, last]
+        line -= 0.5 * np.fmin(gap[rows, last], 1 / equation.reach(at, np.nan_to_num(line)))
         edge = equation.edge[at]
         lacking = (np.isnan(line) | (seen[rows, last] < wanted)) & (edge > -np.inf)
         return np.where(lacking, edge, np.maximum(line, edge))
@@ -84,6 +91,7 @@ class _Search:
             at, roots, wanted = at[left], roots[left], (2 * wanted[left]) // 3
 
     def run(self, at: np.ndarray) -> None:
+        """A round in which the tiles were enough, and yet nothing new was proved, is a stall."""
         equation, count = self.equation, self.count
         depth, stalls = chain_depth(equation, at, count), np.zeros(len(at), int)
         height, efforts = np.zeros(len(at)), list(_efforts(equation, count))
@@ -92,20 +100,25 @@ class _Search:
             line, before = self.line_behind(at, roots, np.full(len(at), count)), self.line[at]
             proved, height = self.prove(at, roots, line, effort.samples)
             done = np.isfinite(self.roots[at, -1]) | (self.line[at] <= equation.edge[at])
-            hopeless = height * equation.reach(at) > 4 * efforts[-1].nodes * efforts[-1].tiles
-            stalls += (covered | hopeless) & (effort is not efforts[0])
-            stalls[self.line[at] < before - 1e-6 * equation.unit[at]] = 0
+            if done.all():
+                return
+            reach = equation.reach(at, depth)
+            hopeless = height * reach > 4 * efforts[-1].nodes * efforts[-1].tiles
+            stalled = (covered | hopeless) & (effort is not efforts[0])
+            stalls = np.where(
+                self.line[at] < before - 1e-6 * equation.unit[at], 0, stalls + stalled
+            )
             given_up = ~done & ((stalls >= _STALLS) | (effort is efforts[-1]))
             self.settle_for_fewer(at[given_up], roots[given_up], effort.samples)
-            if not len(going := np.flatnonzero(~done & ~given_up)):
+            if not (going := ~done & ~given_up).any():
                 return
             # Where all that was found is right, the other roots lie deeper.
-            reach = equation.reach(at, depth)
-            deeper = np.fmin(depth, line) - (3 + stalls) / reach
-            enough = np.isfinite(roots[:, count - 1])
-            depth = np.where(
-                enough, line, np.where(covered & (proved | np.isnan(line)), deeper, depth)
-            )
+            enough, deeper = np.isfinite(roots[:, count - 1]), covered & (proved | np.isnan(line))
+            depth = np.where(deeper, np.fmin(depth, line) - (3 + stalls) / reach, depth)
+            depth = np.where(enough, line, depth)
+            if (blind := going & stalled & (stalls == 1) & (self.line[at] == np.inf)).any():
+                depth[blind] = abscissa(equation, at[blind], depth[blind], effort.samples)
+                height[blind] = clear_height(equation, at[blind], depth[blind])
             depth = np.maximum(depth, (0.9 - 0.3 / (1 + stalls)) * equation.edge[at])
             height = np.fmax(height, np.where(enough, 0, np.pi * count / reach))
             at, depth, height, stalls = at[going], depth[going], height[going], stalls[going]
@@ -122,7 +135,7 @@ def rightmost(equation: Equation, at: np.ndarray, count: int) -> tuple[np.ndarra
     line = np.where(np.isnan(roots[:, 0]), np.inf, -np.inf)
     roots[roots.imag < 0] = np.nan
     if equation.auxiliaries:  # a fast chain swamps the slow eigenvalues
-        better = polished(equation, at, roots, 0.0)
+        better = polished(equation, at, roots, np.zeros(len(at)), 0.0)
         roots = np.where(np.isnan(better), roots, better)
         roots[equation.is_auxiliary(at, roots)] = np.nan
     return with_conjugates(roots, count), line

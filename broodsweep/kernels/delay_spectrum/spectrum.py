@@ -4,10 +4,11 @@ import numpy as np
 
 from broodsweep.kernels.delay_spectrum.blocks import Linear
 from broodsweep.kernels.delay_spectrum.candidates import leading
-from broodsweep.kernels.delay_spectrum.equation import Term, slices
+from broodsweep.kernels.delay_spectrum.equation import Term
 from broodsweep.kernels.delay_spectrum.responses import Linearisation, Weighted, Window
 from broodsweep.kernels.delay_spectrum.rest import opened
 from broodsweep.kernels.delay_spectrum.search import near_the_axis, rightmost
+from broodsweep.kernels.delay_spectrum.stacks import slices
 from broodsweep.kernels.delay_spectrum.transforms import Lag, Transform
 from broodsweep.kernels.delay_spectrum.weighted import Values, bound_window
 from broodsweep.kernels.points import Points

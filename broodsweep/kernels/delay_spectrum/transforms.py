@@ -31,6 +31,10 @@ class Transform:
         """The longest lag that matters to roots near `line`."""
         raise NotImplementedError
 
+    def span(self, at: np.ndarray) -> np.ndarray:
+        """The longest lag that could make the transform oscillate."""
+        return self.reach(at)
+
     def edge(self, at: np.ndarray) -> np.ndarray:
         """The transform is known only to the right of this."""
         return np.full(len(at), -np.inf)
@@ -50,6 +54,11 @@ class Lag(Transform):
 
     def reach(self, at: np.ndarray, line: np.ndarray | float = 0.0) -> np.ndarray:
         return self.lag[at]
+
+
+def _bulk(shape: np.ndarray | int) -> np.ndarray:
+    """All but about a thousandth of a gamma weight with rate 1 lies below this."""
+    return shape + 3 * np.sqrt(shape) + 4
 
 
 def _moments(power: int, x: np.ndarray) -> Pair:
@@ -87,6 +96,10 @@ class BoxTransform(Transform):
         return np.fmin(mass, 2 * np.exp(np.maximum(exponent, 0)) / (self.width[at] * height))
 
     def reach(self, at: np.ndarray, line: np.ndarray | float = 0.0) -> np.ndarray:
+        decay = np.maximum(self.rate[at] + line, 0)
+        return np.minimum(self.width[at], _bulk(self.power + 1) / decay)
+
+    def span(self, at: np.ndarray) -> np.ndarray:
         return self.width[at]
 
 
@@ -105,8 +118,7 @@ class GammaTransform(Transform):
         return np.exp(self.shape[at] * np.log(rate / np.hypot(line + rate, height)))
 
     def reach(self, at: np.ndarray, line: np.ndarray | float = 0.0) -> np.ndarray:
-        shape = self.shape[at]
-        return (shape + 3 * np.sqrt(shape) + 4) / (self.rate[at] + np.minimum(line, 0))
+        return _bulk(self.shape[at]) / (self.rate[at] + np.minimum(line, 0))
 
     def edge(self, at: np.ndarray) -> np.ndarray:
         return -_NEAR_BRANCH_POINT * self.rate[at]

@@ -26,10 +26,10 @@ from broodsweep.models.expression import Expr
 from broodsweep.models.numeric import evaluate
 
 Values = Mapping[Expr, np.ndarray]
-_TAIL = 2 ** (np.arange(49) / 4)  # where an endless window may be cut off, in units of its scale
+_TAIL = 2 ** (np.arange(53) / 4)  # where an endless window may be cut off, in units of its scale
 # Shares of the weight: that is cut off; that may be; that it may grow to beside a decaying root.
-_CUT_OFF, _MOST_CUT_OFF, _MAGNIFIED = 1e-30, 1e-6, 1e-11
-_BULK = 1e-3
+_CUT_OFF, _MOST_CUT_OFF, _MAGNIFIED = 1e-60, 1e-5, 1e-11
+_BULK = 7.0  # e-foldings
 _PHASE_PER_DENSITY = 4.0  # radians across a piece, for each node in a unit of the rule
 _HIGHEST_LEVEL = 11
 _NODES_AT_ONCE = 2**17
@@ -61,11 +61,7 @@ class WeightedTransform(Transform):
         else:
             self._sign = np.sign(evaluate([window.high - window.low], values)[0])
         nodes = self._nodes(everywhere, 0)
-        lags, sizes = self._total_lags(nodes), abs(nodes.weight * nodes.share)
-        self._span = self._reach = lags.max(axis=1)
-        if window.high is ENDLESS:
-            later = np.cumsum(sizes[:, ::-1], axis=1)[:, ::-1]
-            self._reach = np.where(later > _BULK * later[:, :1], lags, 0).max(axis=1)
+        self._span = self._total_lags(nodes).max(axis=1)
 
     def _known(self, at: np.ndarray, u: np.ndarray) -> Values:
         return {node: row[at, None] for node, row in self._values.items()} | {
@@ -80,7 +76,7 @@ class WeightedTransform(Transform):
         later = np.maximum.accumulate(sizes[:, ::-1], axis=1)[:, ::-1]
         later = np.nan_to_num(later / later[:, :1])
         last = everywhere, np.minimum((later > _CUT_OFF).sum(axis=1), len(_TAIL) - 1)
-        edge = np.minimum(np.log(np.maximum(later[last], 1e-60) / _MAGNIFIED), -0.1) / lag[last]
+        edge = np.minimum(np.log(np.maximum(later[last], 1e-100) / _MAGNIFIED), -0.1) / lag[last]
         self._edge = np.where(later[last] <= _MOST_CUT_OFF, edge, np.nan)
         self._edges = np.vstack([self._edges, u[last]])
 
@@ -93,7 +89,9 @@ class WeightedTransform(Transform):
         known = self._known(at, u)
         weight, lag = evaluate([self._window.weight, self._window.lag], known)
         inner = [bound_window(each, known, self._pace) for each in self._window.inner]
-        return _Nodes(np.where(u == ends, 0.0, weight), share, lag, inner)
+        # Where there is no weight, a long lag must not overflow.
+        weight = np.where(u == ends, 0.0, weight)
+        return _Nodes(weight, share, np.where(weight == 0, 0.0, lag), inner)
 
     @staticmethod
     def _total_lags(nodes: _Nodes) -> np.ndarray:
@@ -144,7 +142,20 @@ class WeightedTransform(Transform):
         return 1.1 * bounds
 
     def reach(self, at: np.ndarray, line: np.ndarray | float = 0.0) -> np.ndarray:
-        return self._reach[at]
+        reach, lines = np.empty(len(at)), np.broadcast_to(line, at.shape)
+        for chosen, nodes, rows in self._groups(at, np.zeros(len(at))):
+            lags = self._total_lags(nodes)[rows]
+            sizes = np.log(abs(nodes.weight * nodes.share))[rows] - lags * lines[chosen, None].clip(
+                max=0
+            )
+            reach[chosen] = np.where(sizes > sizes.max(axis=1)[:, None] - _BULK, lags, 0).max(
+                axis=1
+            )
+        return reach
+
+    def span(self, at: np.ndarray) -> np.ndarray:
+        """Within its edge the tail of an endless weight is too faint to count."""
+        return 2 * self.reach(at) if self._window.high is ENDLESS else self._span[at]
 
     def edge(self, at: np.ndarray) -> np.ndarray:
         return self._edge[at]
