@@ -23,6 +23,7 @@ STRETCHES, MIDDLE = 6, 3
 _NOTHING = 1e-290
 _ROUNDING = 1e-13  # of the largest state: what cancellation can leave of a zero
 LEAST_SWING = 1e-6  # of a state's size. Smaller ones are not magnified further
+_RARE = 1e-6  # of a state's initial size, or of the largest state if it began at 0
 _SLOWEST_FALL = 0.01  # in one stretch, in natural logarithms
 _FALL_TO_COME = 20.0  # if the fall went on slowing as it does
 
@@ -61,10 +62,14 @@ def extend(record: Memory, low: Lanes, high: Lanes, active: Mask) -> None:
 
 
 @compiled
-def _is_falling(before: Lanes, now: Lanes) -> Mask:
-    """Whether two successive falls of a logarithm lead to zero, and not just to a lower level."""
+def _is_falling(before: Lanes, now: Lanes, rare: Mask) -> Mask:
+    """Whether two successive falls of a logarithm lead to zero, and not just to a lower level.
+
+    Uneven falls count if they are steep, or if the state is `rare` already.
+    """
     steady = (now > _SLOWEST_FALL) & (_FALL_TO_COME * abs(now - before) <= now * before)
-    return steady | ((minimum(before, now) > 1.0) & (now > 0.5 * before))
+    steep = minimum(before, now) > where(rare, _SLOWEST_FALL, 1.0)
+    return steady | (steep & (now > 0.5 * before))
 
 
 @outlined
@@ -75,11 +80,11 @@ def close_stretch(record: Memory, steadiness: Memory, ending: Mask, blur: float)
     """
     low, high, closed = record.low, record.high, record.closed + 1.0
     size, extent = maximum(abs(low), abs(high)), high - low
+    context, through_zero = largest(maximum(size, record.start)), (low <= 0.0) & (high >= 0.0)
+    rare = size < _RARE * where(record.start, record.start, context)
     fall = log(record.last_size / size)
-    falling = _is_falling(record.last_fall, fall) & (closed >= MIDDLE)
+    falling = _is_falling(record.last_fall, fall, rare) & (closed >= MIDDLE)
     dying = falling & ((record.falling != 0.0) | (closed == MIDDLE))
-    context = largest(maximum(size, record.start))
-    through_zero = (low <= 0.0) & (high >= 0.0)
     noise = through_zero & (size <= _ROUNDING * context)
     scale = maximum(where(noise, context, size) + record.floor, 1e10 * _NOTHING)
     weight = where(dying, 0.0, 1.0 / scale)

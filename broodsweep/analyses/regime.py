@@ -24,8 +24,14 @@ _LAGGED = ("delay", "integral")
 _JUMPING = ("mod", "floor", "sign", "tan", "atan2", *COMPARISONS)
 
 
-def _parts(form: Form) -> list[Expr]:
-    return nodes(form.equations.values(), lambda node: node.op in _LAGGED)
+def _lagged(form: Form) -> list[Expr]:
+    outermost = nodes(form.equations.values(), lambda node: node.op in _LAGGED)
+    return [node for node in outermost if node.op in _LAGGED]
+
+
+def _on_circle(angle: Expr, turn: Expr) -> tuple[Expr, Expr]:
+    radians = angle * (math.tau / turn)
+    return 2 + apply("cos", radians), 2 + apply("sin", radians)
 
 
 def _is_forced(form: Form) -> bool:
@@ -45,15 +51,20 @@ def _compared(context: Context) -> dict[Expr, float]:
     """
     form, schedule = context.form, context.schedule
     floors = [atol / schedule.rtol if form.is_flow else 0.0 for atol in schedule.atol]
+    turns = {symbol(name): turn for name, turn in form.angles.items()}
     found, more = {}, {}
     for name, floor in zip(form.states, floors, strict=True):
         if name in form.angles:
-            radians = symbol(name) * (math.tau / form.angles[name])
-            found[2 + apply("cos", radians)], more[2 + apply("sin", radians)] = 0.0, 0.0
+            across, up = _on_circle(symbol(name), form.angles[name])
+            found[across], more[up] = 0.0, 0.0
         else:
             found[symbol(name)] = 0.0 if name in form.positive else floor
     # The states of a DDE, or a single forced one, cross their own past without repeating.
-    more |= {node: max(floors) for node in _parts(form) if node.op in _LAGGED}
+    for node in _lagged(form):
+        if node.op == "delay" and node.args[0] in turns:
+            more |= dict.fromkeys(_on_circle(node, turns[node.args[0]]), 0.0)
+        else:
+            more[node] = max(floors)
     if form.is_flow and _is_forced(form) and len(form.states) == 1:
         more[form.equations[form.states[0]]] = 1e3 * floors[0]
     return found | more

@@ -11,7 +11,7 @@ from broodsweep.kernels.batch import Batch
 # Growth is the natural logarithm of a tangent vector's stretching.
 _CHAOS_IN_EACH_PART, _CHAOS_IN_ALL = 1.0, 10.0
 BOUNDED_GROWTH = 6.0  # what the shape of a smooth attractor can account for
-_EVEN, _ROUNDING = 0.8, 1e-10
+_EVEN, _FAINT, _ROUNDING = 0.8, 1e-3, 1e-10
 _STEADY = 1e-5
 _STEADY_AROUND_CYCLE = 0.1
 SHRUNK = 1 / 20  # over half the window: more than any approach by a power of time achieves
@@ -47,9 +47,9 @@ class Growth:
 
     @property
     def shrinks_evenly(self) -> np.ndarray:
-        """As on a spiral, however slow. On a torus it would waver."""
+        """As on a spiral that is too slow to show in the orbit's size. On a torus it wavers."""
         least = self.parts.max(axis=0)
-        return (least < -_ROUNDING) & (least < _EVEN * self.parts.min(axis=0))
+        return (least < -_ROUNDING) & (least > -_FAINT) & (least < _EVEN * self.parts.min(axis=0))
 
     def is_leaving(self, widening: np.ndarray) -> np.ndarray:
         """Whether some state's range is `widening` about as fast as the tangent grows."""

@@ -9,6 +9,7 @@ import numpy as np
 
 from broodsweep.kernels.batch import Batch
 from broodsweep.kernels.cpu import lane_width
+from broodsweep.kernels.flushing import without_subnormals
 from broodsweep.kernels.formulas import operation_count
 from broodsweep.kernels.jit import Compiled, Function
 from broodsweep.kernels.lanes import (
@@ -21,6 +22,7 @@ from broodsweep.kernels.lanes import (
     every,
     fma,
     is_finite,
+    outlined,
     unrolled,
 )
 from broodsweep.kernels.map_rule import MapRule
@@ -40,6 +42,7 @@ from broodsweep.models.expression import TIME, Expr, fold
 from broodsweep.models.form import Form
 
 _STEPS_BETWEEN_CHECKS = 256  # a power of two
+_EXACT_STEPS = 256
 _SHORT_STEP = 400  # operations
 
 
@@ -78,6 +81,25 @@ def _no_steps(
     return x, taint, first
 
 
+def _flushed_later(steps: Compiled, hoist: Function) -> Compiled:
+    """A dying state would stall at a subnormal number, and make every step 30 times slower.
+
+    The first steps, and the terms in parameters alone, keep the whole range of doubles.
+    """
+    flushed = without_subnormals(steps)
+
+    @compiled
+    def advance(memory: Memory, budget: int) -> int:
+        given, done = (memory, hoist(memory.params)), 0
+        if memory.t < _EXACT_STEPS:
+            done = steps(given, min(budget, _EXACT_STEPS - memory.t))
+        if memory.t >= _EXACT_STEPS:
+            done += flushed(given, budget - done)
+        return done
+
+    return advance
+
+
 class MapStepper(Stepper):
     """Tangent vectors follow the logarithms of the `relative` states, and the others as they are.
 
@@ -107,7 +129,7 @@ class MapStepper(Stepper):
     def _advance(self) -> Compiled:
         rule, audience, tangents = self._rule, self._audience, self._tangents or NoTangents
         step, unfolded, settled = rule.step(self.code), rule.unfolded, rule.settled(self.code)
-        hoist, forgetful = self.code.hoist, _forgetful_states(self.states, rule.equations)
+        forgetful = _forgetful_states(self.states, rule.equations)
         load, follow, store = tangents.load, tangents.follow, tangents.store
         begin_run, begin_window = (audience.begin(from_start=early) for early in (True, False))
         see_run, see_window = (audience.observe(from_start=early) for early in (True, False))
@@ -133,9 +155,10 @@ class MapStepper(Stepper):
         hurries = not followed and operation_count(rule.equations) <= _SHORT_STEP
         hurry = unseen_steps if hurries else _no_steps
 
-        @compiled
-        def advance(memory: Memory, budget: int) -> int:
-            constants, x, taint = hoist(memory.params), memory.x, memory.taint
+        @outlined
+        def steps(given: tuple[Memory, Lanes], budget: int) -> int:
+            memory, constants = given
+            x, taint = memory.x, memory.taint
             first, transient, end = memory.t, memory.transient, memory.end
             stop = min(first + budget, end + 1)
             t, held = first, load(memory.tangents)
@@ -172,7 +195,7 @@ class MapStepper(Stepper):
             memory.satisfied = satisfied(memory.audience)
             return t - first
 
-        return advance
+        return _flushed_later(steps, self.code.hoist)
 
     def build(self, observers: Sequence[Observer], points: int) -> None:
         self._audience, self._points, self._tangents = Audience(observers), points, None

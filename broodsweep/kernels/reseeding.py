@@ -10,13 +10,13 @@ def restarted(
 ) -> np.ndarray:
     """The `carried` states, of shape (states, points), with extinct ones lifted to `reseed`.
 
-    A state is extinct from 0 up to `reseed`, unless it is an angle. The others of its simplex make
+    A state within `reseed` of 0 is extinct, unless it is an angle. The others of its simplex make
     room for it. Where nothing is carried (NaN), the point starts from `initial` as it is.
     """
     start = carried
     if reseed:
         seeds = np.array([[min(reseed, state.max)] for state in form.initial.values()])
-        extinct = (carried >= 0) & (carried < seeds)
+        extinct = abs(carried) < seeds
         extinct[[name in form.angles for name in form.states]] = False
         start = np.where(extinct, seeds, carried)
         for group in form.simplex:

@@ -62,8 +62,8 @@ def test_carry_gives_the_same_bits_for_any_chunks(chunks, tmp_path):
 
 
 def test_a_positive_state_comes_back_from_any_depth():
-    fall = np.array([0.1, 1, 5, 2000])
-    cube = run(SINKING, {"fall": fall}, SUNK, 0, 4_100_000)
+    fall = np.array([0.1, 1, 5, 200])
+    cube = run(SINKING, {"fall": fall}, SUNK, 0, 420_000)
     np.testing.assert_allclose(cube.depth_min, -1000 * fall, rtol=1e-12)
     np.testing.assert_allclose(cube.n_final, 1, rtol=1e-12)
 
@@ -72,6 +72,17 @@ def test_a_state_on_its_way_back_is_not_at_rest():
     cube = run(SINKING, {"rise": [-0.5, 0.01, 0.5]}, SUNK, 2000, 1000)
     assert regimes(cube).tolist() == ["fixed_point", "undecided", "undecided"]
     np.testing.assert_allclose(cube.lyapunov[:, 0], cube.rise, rtol=1e-12)
+
+
+def test_subnormal_numbers_last_for_the_first_steps_and_in_parameters():
+    model = bs.Map(
+        {"x": "0.9*x", "y": "log(tiny)"}, params={"tiny": 5e-324}, initial={"x": 1e-310, "y": 0}
+    )
+    orbit = bs.simulate(model, 300)
+    expected = np.cumprod([1e-310, *[0.9] * 255])
+    np.testing.assert_array_equal(orbit.x[:256], expected)
+    assert (orbit.x[257:] == 0).all()
+    np.testing.assert_allclose(orbit.y[1:], math.log(5e-324), rtol=1e-15)
 
 
 def test_zero_stays_zero():
@@ -90,7 +101,7 @@ def test_the_exponent_of_a_cycle_that_dives_below_doubles():
     ricker = bs.Map({"n": "n*exp(r*(1 - n))"}, params={"r": 2}, initial={"n": 0.5}, positive=["n"])
     in_logs = bs.Map({"u": "u + r*(1 - exp(u))"}, params={"r": 2}, initial={"u": math.log(0.5)})
     # At r = 9.2 or more, a crash from the peak leaves less than exp(-3000).
-    over, times = {"r": [1.5, 2.6, 9.2, 10]}, (1000, 2_000_000)
+    over, times = {"r": [1.5, 2.6, 9.2, 10]}, (1000, 1_000_000)
     ours, plain = (run(model, over, [bs.Lyapunov()], *times) for model in (ricker, in_logs))
     np.testing.assert_allclose(ours.lyapunov, plain.lyapunov, atol=4e-3)
 

@@ -4,6 +4,7 @@ import math
 
 import numpy as np
 import pytest
+from scipy.optimize import brentq
 from scipy.special import ellipk
 
 import broodsweep as bs
@@ -77,3 +78,10 @@ def test_the_cycles_of_a_pendulum_without_friction():
     np.testing.assert_allclose(cube.period, period, rtol=1e-5)
     np.testing.assert_allclose(cube.rotation_number, (m > 1) / period, atol=1e-6)
     np.testing.assert_allclose(cube.lyapunov, 0, atol=1e-2)
+
+
+def test_a_delayed_angle_is_compared_on_the_circle():
+    locked = bs.DDE({"p": "1 + 0.5*sin(p(t - 2) - p)"}, initial={"p": "t"}, angles={"p": "2*pi"})
+    cube = run(locked, {}, [bs.Regime(), bs.Rotation("p")], 100, 200)
+    speed = brentq(lambda w: 1 - 0.5 * math.sin(2 * w) - w, 0, 1)
+    np.testing.assert_allclose([cube.period, 1 / cube.rotation_number], math.tau / speed, 1e-5)

@@ -67,16 +67,19 @@ def test_half_times(case):
 
 
 def test_a_losing_host_type_comes_back():
-    # Without cuckoos, rejection is only a cost. The second point has them again.
-    over, options = {"k": [20, 90]}, {"transient": 150_000, "carry": "k"}
-    lost = run(PLANQUE, over, MEASURE, **options)
-    assert (lost.h_e_max == 0).all()
-    reseeded = run(PLANQUE, over, MEASURE, **options, reseed=1e-6)
-    assert float(reseeded.h_e_final[1]) == pytest.approx(0.8581431123906789, rel=1e-9)
-    # Cuckoos persist at k = 30, but rejecters sink below any double, and need no seed.
-    sunk = run(PLANQUE, {"k": [30, 90]}, MEASURE, **options)
-    assert sunk.h_e_max[0] == 0
-    assert float(sunk.h_e_final[1]) > 0 or regimes(sunk)[1] == "undecided"
+    # At k = 30 cuckoos are too few for rejection to pay, and rejecters sink below any double.
+    cube = run(PLANQUE, {"k": [30, 90, 90 + 1e-12]}, MEASURE, 100_000, carry="k")
+    assert cube.h_e_max[0] == 0 and 0 < cube.h_e_max[1] < 1e-200
+    assert regimes(cube).tolist() == ["fixed_point", "undecided", "fixed_point"]
+    assert float(cube.h_e_final[2]) == pytest.approx(0.8581431123906789, rel=1e-9)
+
+
+def test_reseeding_brings_back_cuckoos_and_keeps_the_simplex():
+    over, options = {"k": [20, 90]}, {"transient": 100_000, "carry": "k"}
+    assert (run(PLANQUE, over, MEASURE, **options).P_max == 0).all()
+    cube = run(PLANQUE, over, MEASURE, **options, reseed=1e-6).isel(k=1)
+    found = [cube[f"{name}_final"] for name in ("P", "h_a", "h_e")]
+    np.testing.assert_allclose(found, [0.22021525689608, 0.14185688760932, 0.85814311239068], 1e-9)
 
 
 def test_regime_agrees_with_equilibrium():
@@ -85,4 +88,4 @@ def test_regime_agrees_with_equilibrium():
     regime, stable = regimes(cube), bs.labels(cube.stability).values == "stable"
     assert set(regime[stable]) <= {"fixed_point", "undecided"}
     assert set(regime[~stable]) <= {"quasiperiodic", "periodic", "undecided"}
-    assert (regime == "undecided").mean() < 0.2
+    assert (regime == "undecided").mean() < 0.15
