@@ -88,12 +88,15 @@ def _write_netcdf(cube: xr.Dataset, path: Path) -> None:
         for suffix, part in real_parts(pieces).items():
             variables[f"{name}{suffix}"] = part.assign_attrs(array.attrs)
     flat = xr.Dataset(variables, attrs=cube.attrs).drop_encoding()
-    for holder in (flat, *flat.variables.values()):
-        holder.attrs = {key: _netcdf_attribute(value) for key, value in holder.attrs.items()}
-    for array in flat.variables.values():
-        if "flag_values" in array.attrs:  # CF wants them in the variable's own type
-            values = json.loads(array.attrs["flag_values"])
-            array.attrs["flag_values"] = np.array(values, array.dtype)
+    flat.attrs = {key: _netcdf_attribute(value) for key, value in flat.attrs.items()}
+    for variable in flat.variables.values():
+        variable.attrs = {
+            # CF wants a flag's values in the variable's own type.
+            key: np.array(value, variable.dtype)
+            if key == "flag_values"
+            else _netcdf_attribute(value)
+            for key, value in variable.attrs.items()
+        }
     flat.to_netcdf(path, engine="h5netcdf", compute=False).compute(scheduler="synchronous")
 
 

@@ -152,8 +152,10 @@ class _Parser:
         elif function := self.function_before():
             cause = f"a function's argument follows it in brackets: {function}(x), {function}(x)^2."
         else:
-            left = re.split(r"[\s+*/,-]", self.place.text[:position].rstrip())[-1][-20:]
-            left = last.text if last.kind != "sign" else left
+            left = last.text
+            if left == ")":  # as written, or as it stands for the end of a superscript
+                written = re.search(r"[\w⁺⁻]+$", self.place.text[:position].rstrip()[-20:])
+                left = written[0] if written else "(…)"
             right = "(…)" if text == "(" else text
             cause = f"an operator is missing. Did you mean '{left}*{right}'?"
         return self.place.error(cause, position)

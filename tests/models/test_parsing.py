@@ -57,6 +57,7 @@ def test_value(text, expected):
         ("πx", r"'π\*x'"),
         ("1 + 10⁻³x", r"'10⁻³\*x'"),
         ("2(1 - x)", r"'2\*\(…\)'"),
+        ("(1 - x)a", r"'\(…\)\*a'"),
         ("sin x", r"sin\(x\)"),
         ("cos²(x)", r"cos\(x\)\^2"),
         ("\u0445", "cyrillic small letter"),
