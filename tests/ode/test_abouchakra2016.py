@@ -76,6 +76,11 @@ def test_the_orbit_keeps_cycling_near_the_heteroclinic_cycle(dt):
     assert orbit.E.diff("time").min() > -1e-4
 
 
+def test_long_stays_in_a_corner_are_not_taken_for_rest():
+    cube = run(REDUCED, bs.Regime(), 1000, 1000, {"c_r": [0, 0.5, 2]})
+    assert bs.labels(cube.regime).values.tolist() == ["undecided", "undecided", "fixed_point"]
+
+
 def test_an_absent_strategy_stays_absent_and_leaves_the_reduced_model():
     start = {"x_N": 0, "x_M": 0.5, "x_F": 0.5, "y_A": 0.5, "y_CM": 0.5, "y_CD": 0, "y_R": 0}
     full = at_the_end(FULL, settings({"params": {"beta_F": 19}, "initial": start}), 50)

@@ -2,6 +2,7 @@
 
 import numpy as np
 import pytest
+from scipy.special import i0e
 
 import broodsweep as bs
 from tests.ode.systems import run, statuses
@@ -18,6 +19,7 @@ PULSES = {
     "cos(2*pi*(t - at)/10) > cos(pi*width/10)": 10,
     "exp(-((t - at)/width)^2)": np.sqrt(np.pi),
     "exp(-((mod(t - at + 5, 10) - 5)/width)^2)": 10 * np.sqrt(np.pi),
+    "where(t > at, (t - at)/width*exp((at - t)/width), 0)": 1,
     "1/cosh((t - at)/width)^2": 2,
     "(tanh((t - at)/width) - tanh((t - at)/width - 1))/2": 1,
 }
@@ -70,6 +72,33 @@ def test_jumps_in_the_states_are_met_by_error_control():
         cube = run(model, bs.Trajectory(every=0.1), 0, 20, {"x_initial": starts}, rtol=rtol)
         energy = abs(cube.x) + cube.v**2 / 2
         assert abs(energy - cube.x_initial).max() < 100 * rtol
+
+
+def test_bends_in_the_states_are_met_by_error_control():
+    model = bs.ODE({"x": "v", "v": "-x - 3*max(x, 0)"}, initial={"x": 0.5, "v": 0})
+    for rtol in 1e-6, 1e-9:
+        starts = np.linspace(0.3, 0.7, 7)
+        cube = run(model, bs.Trajectory(every=0.1), 0, 20, {"x_initial": starts}, rtol=rtol)
+        energy = cube.v**2 + cube.x**2 + 3 * np.maximum(cube.x, 0) ** 2
+        assert abs(energy / (4 * cube.x_initial**2) - 1).max() < 10 * rtol
+
+
+def test_a_fixed_step_owns_up_to_its_error_at_a_jump():
+    model = bs.ODE({"x": "where(x > 1, k, 1)"}, params={"k": 2}, initial={"x": 0.03})
+    assert statuses(run(model, bs.Trajectory(), 2, 0, {"k": [1, 2]}, dt=0.1)) == [
+        "ok",
+        "inaccurate",
+    ]
+    fine = run(model, bs.Trajectory(), 2, 0, dt=7e-4)
+    assert statuses(fine) == "ok"
+    assert fine.x.item() == pytest.approx(3.06, abs=7e-4 / 3)
+
+
+def test_no_step_is_kept_because_its_error_estimate_vanishes_by_chance():
+    model = bs.ODE({"x": "exp(k*(cos(t) - 1))"}, params={"k": 1}, initial={"x": 0})
+    sharpness = np.geomspace(1, 1e6, 512)
+    cube = run(model, bs.Trajectory(), 32 * np.pi, 0, {"k": sharpness}, rtol=1e-9)
+    np.testing.assert_allclose(cube.x.squeeze(), 32 * np.pi * i0e(sharpness), rtol=1e-7)
 
 
 @pytest.mark.parametrize("push", ["sign(v)", "where(v > 0, 1, 0) - (v <= 0)"])

@@ -58,6 +58,23 @@ def test_errors_follow_rtol_between_steps_too(stiff):
         assert rtol / 100 < errors(orbit).max() < 10 * rtol, rtol
 
 
+def test_stiff_steps_are_short_enough_for_their_dense_output():
+    """Prothero and Robinson's equation: a step of any length would end on the curve."""
+    model = bs.ODE({"x": "cos(t) - k*(x - sin(t))"}, params={"k": 1}, initial={"x": 0}, stiff=True)
+    cube = run(model, bs.Trajectory(), 0, 20, {"k": np.geomspace(1, 1e10, 6)})
+    assert abs(cube.x - np.sin(cube.time)).max() < 3e-6
+
+
+@pytest.mark.parametrize("rtol", [1e-3, 1e-6, 1e-12])
+def test_means_extremes_and_passages_follow_rtol(rtol):
+    model = bs.ODE({"x": "y", "y": "-w^2*x"}, params={"w": 1}, initial={"x": 1, "y": 0})
+    w = np.linspace(1, 3, 16)
+    cube = run(model, [bs.Summary("y"), bs.FirstPassage("y > w/2")], 0, 7, {"w": w}, rtol=rtol)
+    np.testing.assert_allclose(cube.y_max, w, rtol=rtol)
+    np.testing.assert_allclose(cube.y_mean, (np.cos(7 * w) - 1) / 7, rtol=0, atol=rtol)
+    np.testing.assert_allclose(cube.passage_time, 7 * np.pi / 6 / w, rtol=rtol)
+
+
 def test_a_window_may_begin_inside_a_step_or_be_empty():
     whole = run(spiral(), bs.Trajectory(every=0.25), 0, 5)
     late = run(spiral(), bs.Trajectory(every=0.25), 3.25, 1.75)

@@ -19,6 +19,28 @@ def test_lorenz_spectrum(count, dt):
         assert cube.lyapunov.sum() == pytest.approx(-41 / 3, abs=1e-3 if dt else 1e-5)
 
 
+def test_lorenz_hopf_point_is_subcritical():
+    wing = {"x": "sqrt(beta*(rho - 1))", "y": "sqrt(beta*(rho - 1))", "z": "rho - 1"}
+    search = bs.Bifurcations("rho", (2, 40), start=wing)
+    found = bs.sweep(lorenz(), {}, search, progress=False).isel(crossing=0)
+    assert bs.labels(found.bifurcation).item() == "hopf"
+    assert found.rho_critical == pytest.approx(470 / 19, abs=1e-8)
+    assert found.frequency == pytest.approx(9.6245300637158, abs=1e-8)
+    assert found.normal_form == pytest.approx(0.00026551897258367, rel=1e-5)
+
+
+def test_a_forced_cycle_is_periodic_without_a_zero_exponent():
+    """Duffing's double well: cycles of 1, 2, 4 and 5 periods of the force, then chaos."""
+    equations = {"x": "v", "v": "x - x^3 - 0.3*v + force*cos(1.2*t)"}
+    model = bs.ODE(equations, params={"force": 0}, initial={"x": 1, "v": 0})
+    over = {"force": [0.2, 0.28, 0.29, 0.37, 0.5]}
+    cube = run(model, [bs.Regime(), bs.Lyapunov()], 500, 3000, over)
+    assert bs.labels(cube.regime).values.tolist() == ["periodic"] * 4 + ["chaotic"]
+    np.testing.assert_allclose(cube.period * 1.2 / (2 * np.pi), [1, 2, 4, 5, np.nan], rtol=1e-6)
+    assert (cube.lyapunov[:4] < -0.03).all()
+    np.testing.assert_allclose(cube.lyapunov.sum("exponent"), -0.3, atol=1e-6)
+
+
 def test_tangents_have_error_control_where_the_orbit_rests():
     at_origin = {"x_initial": 0, "y_initial": 0, "z_initial": 0}
     cube = run(lorenz(), bs.Lyapunov(3), 10, 100, fixed=at_origin)

@@ -6,6 +6,7 @@ A control has its own record, and two compiled functions:
     judge(record, trial)    the lanes that keep the step, and those that stop for good
 """
 
+import functools
 import math
 from typing import NamedTuple
 
@@ -37,7 +38,7 @@ _TINY = 1e-300
 _FIRST_STEP = 1 / (40 * math.pi)  # no simple fraction of a likely forcing period
 _SHORTEST_STEP = 1e-15  # as a share of the time reached: a few of its last bits
 # These three are binary logarithms of factors of the step.
-_SAFETY, _MOST_CHANGE, _MOST_CAUTION = math.log2(0.78), math.log2(10), -0.6
+_SAFETY, _MOST_CHANGE, _MOST_CAUTION = math.log2(0.7), math.log2(10), -0.6
 # The shares by which a fall of the ideal step is expected to go on, and a rise is distrusted: an
 # error estimate that passes through zero promises a long step that would be wrong.
 _FALL, _RISE = 0.5, -0.3
@@ -65,18 +66,29 @@ class Trial(NamedTuple):
 
 
 def squared_error(stages: Stages) -> Function:
-    """`f(slopes, h, weights)`: the squared length of a step's error, with weighted entries."""
-    errors = stages.tableau.errors
-    fine_sum, crude_sum, tempered = stages.sum(errors[0]), stages.sum(errors[-1]), len(errors) > 1
+    """`f(slopes, h, weights, unit)`: the squared length of a step's error, with weighted entries.
+
+    A weighted error of 1 is a relative one of `unit`.
+    """
+    estimates, crude_row = [stages.sum(row) for row in stages.tableau.errors], stages.tableau.crude
+    first, second, has_second = estimates[0], estimates[-1], len(estimates) > 1
+    crude_sum, tempered = stages.sum(crude_row or {}), crude_row is not None
 
     @compiled
-    def error(slopes: Memory, h: Lanes, weights: Lanes) -> Lanes:
+    def error(slopes: Memory, h: Lanes, weights: Lanes, unit: float) -> Lanes:
         scales = h * weights
-        fine = fine_sum(slopes) * scales
+        fine = first(slopes) * scales
         squared = dot(fine, fine)
+        if has_second:
+            fine = second(slopes) * scales
+            squared += dot(fine, fine)
         if tempered:
             crude = crude_sum(slopes) * scales
-            squared *= squared * rough_reciprocal(squared + dot(crude, crude) + _TINY)
+            crude_squared = dot(crude, crude)
+            squared *= squared * rough_reciprocal(squared + crude_squared + _TINY)
+            # The square of the crude estimate has the same order. It catches a step that is far
+            # too long, and whose fine estimate vanishes by chance.
+            squared = maximum((crude_squared * unit) * (crude_squared * unit), squared)
         return squared
 
     return error
@@ -90,12 +102,6 @@ def _with_jump(error: Lanes, jump: Lanes, h: Lanes, weights: Lanes) -> tuple[Lan
     weighted = jump * (h * weights)
     squared = dot(weighted, weighted)
     return error + squared, squared > 0.0
-
-
-@unrolled
-def _fixed_errors(estimate: Lanes, jump: Lanes) -> Lanes:
-    """For each unit of time. RK4 misplaces a jump by a third of its step at most."""
-    return abs(estimate) if jump is None else fma(jump, 1 / 3, abs(estimate))
 
 
 @compiled
@@ -156,7 +162,7 @@ class Adaptive:
         def judge(record: Memory, trial: Trial) -> tuple[Mask, Mask]:
             h, intended, rtol = trial.target - trial.t, record.h, record.rtol
             weights = rough_reciprocal(fma(rtol, trial.sizes, record.atol))
-            error = error_of(trial.slopes, h, weights) + trial.taint
+            error = error_of(trial.slopes, h, weights, rtol) + trial.taint
             error, crosses = _with_jump(error, trial.jump, h, weights)
             error = maximum(trial.other_error * (1.0 / (rtol * rtol)), error)
             good, finite = error <= 1.0, error < math.inf
@@ -206,12 +212,18 @@ class Fixed:
         return np.where(batch["overflowed"] & ~batch["unstable"], Status.DIVERGED, finite)
 
     def functions(self) -> tuple[Function, Function]:
-        estimate = self._stages.sum(self._stages.tableau.errors[0])
+        estimates = [self._stages.sum(row) for row in self._stages.tableau.errors]
+
+        @unrolled
+        def error_rates(slopes: Memory, jump: Lanes) -> Lanes:
+            """A jump may be misplaced by a third of the step."""
+            rates = functools.reduce(maximum, [abs(each(slopes)) for each in estimates])
+            return rates if jump is None else fma(jump, 1 / 3, rates)
 
         @compiled
         def judge(record: Memory, trial: Trial) -> tuple[Mask, Mask]:
             kept = trial.running & (trial.taint == 0.0)
-            errors = _fixed_errors(estimate(trial.slopes), trial.jump) * (trial.target - trial.t)
+            errors = error_rates(trial.slopes, trial.jump) * (trial.target - trial.t)
             sizes = where(kept, maximum(trial.sizes, record.sizes), record.sizes)
             record.worst = where(kept, maximum(errors, record.worst), record.worst)
             record.sizes = sizes

@@ -18,6 +18,7 @@ from broodsweep.models.expression import COMPARISONS, TIME, ZERO, Expr, apply, n
 _ARITHMETIC = ("add", "sub", "mul", "div")
 _WAVES = ("sin", "cos", "tan")
 _LOGIC = ("and", "or", "not", "where")
+_EXPONENTIALS = ("exp", "expm1", "exprel", "sinh", "cosh", "tanh", "erf", "erfc")
 _MOST_HALVINGS = 64
 
 
@@ -50,6 +51,9 @@ def time_marks(equations: Sequence[Expr], states: Sequence[Expr]) -> list[Expr]:
         jumps, arguments = _jump_marks(node), _shaped_arguments(node, timed)
         # A bell or a ramp has its centre where its argument is zero.
         marks += jumps or [apply("gt", argument, 0) for argument in arguments]
+        if node.op in _EXPONENTIALS:
+            # Its flanks too, since a factor may hide the centre, as in t*exp(-t).
+            marks += [apply("gt", node.args[0], flank) for flank in (-1, 1)]
         shaped += arguments
         if jumps and len(arguments) == 2:
             shaped.append(arguments[0] - arguments[1])

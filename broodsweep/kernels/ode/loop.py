@@ -6,6 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from broodsweep.kernels.flushing import without_subnormals
 from broodsweep.kernels.formulas import ModelCode
 from broodsweep.kernels.jit import Compiled, Function
 from broodsweep.kernels.lanes import (
@@ -19,6 +20,7 @@ from broodsweep.kernels.lanes import (
     in_lanes,
     maximum,
     minimum,
+    outlined,
     unrolled,
     where,
 )
@@ -184,12 +186,19 @@ def advancing(parts: Parts) -> Compiled:
             return True
         return False
 
-    @compiled
-    def advance(memory: Memory, budget: int) -> int:
-        constants, done, known = hoist(memory.params), 0, False
+    @without_subnormals
+    @outlined
+    def attempts(memory: Memory, budget: int) -> int:
+        constants, done, known = memory.constants, 0, False
         while done < budget and any_of(memory.running):
             known = attempt(memory, constants, known)
             done += 1
+        return done
+
+    @compiled
+    def advance(memory: Memory, budget: int) -> int:
+        memory.constants = constants = hoist(memory.params)
+        done = attempts(memory, budget)
         memory.final, memory.carried = states(constants, memory.y), normalised(constants, memory.y)
         return done
 

@@ -88,9 +88,6 @@ class Stages:
 
     def sum(self, row: Row) -> Function:
         """`f(slopes)`: their sum, weighted by `row`."""
-        if not self.written_out:
-            weighted = self.sums([row])
-            return compiled(lambda slopes: weighted(slopes, 0))
         slots, size = [stage % self.slopes.length for stage in row], self.size
         weights = list(row.values())
         return unrolled(

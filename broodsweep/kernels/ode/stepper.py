@@ -119,8 +119,10 @@ class OdeStepper(Stepper):
             any(observer.from_start for observer in observers),
             self.may_stop_early,
         )
+        advance = advancing(parts)
         layout = Layout(
             params=(len(self.form.params),),
+            constants=(code.constants + 1,),
             transient=float,
             end=float,
             attempts=int,
@@ -136,7 +138,7 @@ class OdeStepper(Stepper):
             **slopes.fields,
             **inner,
         )
-        self._kernel = Kernel(advancing(parts), layout, _width(stages, points))
+        self._kernel = Kernel(advance, layout, _width(stages, points))
         self.batch_size = self._kernel.batch_size
 
     def _start(self, points: Points, carried: dict[str, np.ndarray] | None) -> np.ndarray:

@@ -25,9 +25,9 @@ class Tableau:
     """Stage s takes its slope k_s at time t + h*nodes[s], and state y + h*(rows[s].k).
 
     Stage `result` lies at the step's end, so its row gives the mean slope; later stages serve
-    dense output alone. The error is h*(errors[0].k), of the size of h^error_power; a second row
-    is a cruder estimate that scales the first. With F_i = dense[i].k and s = 1 - theta, the
-    state within a step is y + h*theta*(F_0 + s*(F_1 + theta*(F_2 + s*(F_3 + ...)))).
+    dense output alone. Each h*(errors[i].k) estimates an error, of the size of h^error_power once
+    it is scaled by its ratio to the `crude` estimate, if there is one. With F_i = dense[i].k and
+    s = 1 - theta, the state within a step is y + h*theta*(F_0 + s*(F_1 + theta*(F_2 + s*(...)))).
     """
 
     nodes: tuple[float, ...]
@@ -37,6 +37,7 @@ class Tableau:
     error_power: int
     dense: tuple[Row, ...]
     implicit: Implicit | None = None
+    crude: Row | None = None
 
 
 def _row(weights: Sequence[float] | np.ndarray) -> Row:
@@ -78,11 +79,16 @@ def dormand_prince_8() -> Tableau:
     rows = tuple(map(_row, [*DOP853.A, DOP853.B, *DOP853.A_EXTRA]))
     crude = {**_row(0.1 * (DOP853.E3[:-1] - DOP853.B)), MEAN: 0.1}
     dense = (*_hermite(12), *map(_row, DOP853.D))
-    return Tableau((*DOP853.C, 1, *DOP853.C_EXTRA), rows, 12, (_row(DOP853.E5), crude), 8, dense)
+    nodes = (*DOP853.C, 1, *DOP853.C_EXTRA)
+    return Tableau(nodes, rows, 12, (_row(DOP853.E5),), 8, dense, crude=crude)
 
 
 def rodas_4() -> Tableau:
-    """A Rosenbrock method: L-stable, stiffly accurate, and of order 4(3)."""
+    """A Rosenbrock method: L-stable, stiffly accurate, and of order 4(3).
+
+    Where fast states follow a slow curve, a step of any length ends on that curve, but its dense
+    output strays. So we add a stage, which solves for the dense output's defect where it is large.
+    """
     fifth = [1.221224509226641, 6.019134481288629, 12.53708332932087, -0.6878860361058950]
     rows = [
         [],
@@ -91,7 +97,6 @@ def rodas_4() -> Tableau:
         [3.314825187068521, 2.896124015972201, 0.9986419139977817],
         fifth,
         [*fifth, 1],
-        [*fifth, 1, 1],
     ]
     coupling = [
         [],
@@ -108,12 +113,17 @@ def rodas_4() -> Tableau:
         [-0.6762803392801253, 6.087714651680015, 16.43084320892478, 24.76722511418386,
          -6.594389125716872],
     ]  # fmt: skip
+    mean, bulge, skew = np.array([*fifth, 1, 1]), *(np.array([*row, 0]) for row in dense)
+    at = 0.25  # the leading error of the dense output vanishes at 0.5
+    state = at * (mean + (1 - at) * (bulge + at * skew))
+    slope = mean + (1 - 2 * at) * bulge + at * (2 - 3 * at) * skew
+    drift = (0.25, -0.1043, 0.1035, -0.0362, 0, 0, 0)
     return Tableau(
-        nodes=(0, 0.386, 0.21, 0.63, 1, 1, 1),
-        rows=tuple(map(_row, rows)),
-        result=6,
-        errors=({5: 1.0},),
+        nodes=(0, 0.386, 0.21, 0.63, 1, 1, at, 1),
+        rows=(*map(_row, rows), _row(state), _row(mean)),
+        result=7,
+        errors=({5: 1.0}, {6: 1.0}),
         error_power=4,
         dense=({MEAN: 1.0}, *map(_row, dense)),
-        implicit=Implicit(0.25, tuple(map(_row, coupling)), (0.25, -0.1043, 0.1035, -0.0362, 0, 0)),
+        implicit=Implicit(0.25, (*map(_row, coupling), _row(-slope)), drift),
     )

@@ -189,7 +189,8 @@ class Variations:
                 # Against what is left of the vector, or a fast contraction would go unresolved.
                 sizes = entry_sizes(constants, x, record.trials[i]) * stretch
                 # Where the Jacobian is not finite, the exponents are lost but the orbit goes on.
-                worst = maximum(error_of(record.slopes, step.h, rough_reciprocal(sizes)), worst)
+                error = error_of(record.slopes, step.h, rough_reciprocal(sizes), 1.0)
+                worst = maximum(error, worst)
             return minimum(worst, 1e100)
 
         return attempt
