@@ -1,5 +1,6 @@
 """Which points lie within what a model allows."""
 
+import functools
 import math
 from collections.abc import Collection, Mapping
 
@@ -7,6 +8,7 @@ import numpy as np
 
 from broodsweep.kernels.points import Points
 from broodsweep.models.expression import (
+    ONE,
     SPACE,
     TIME,
     ZERO,
@@ -76,9 +78,11 @@ class Validity:
 
     def __init__(self, tests: list[Expr], fixed: Mapping[str, float], varied: Collection[str]):
         axes = [symbol(name) for name in varied]
-        self._varying = [test for test in tests if depends_on(test, axes)]
-        settled = [test for test in tests if test not in self._varying]
-        self._possible = bool(Points(fixed, 1).evaluate(settled).all())
+        varying = [test for test in tests if depends_on(test, axes)]
+        settled = [test for test in tests if test not in varying]
+        self._test = ZERO
+        if Points(fixed, 1).evaluate(settled).all():
+            self._test = functools.reduce(functools.partial(apply, "and"), varying or [ONE])
 
     def __call__(self, points: Points) -> np.ndarray:
-        return np.logical_and(points.evaluate(self._varying).all(axis=0), self._possible)
+        return points.evaluate([self._test])[0] != 0

@@ -30,15 +30,19 @@ def evaluate(roots: Iterable[Expr], values: Mapping[Expr, Any]) -> list[np.ndarr
                 uses[arg] -= 1
                 if not uses[arg]:
                     del results[arg]
-    return [np.broadcast_to(results[root], shape or (1,)).reshape(shape).copy() for root in roots]
+    spread = (np.broadcast_to(results[root], shape or (1,)).reshape(shape) for root in roots)
+    return [array.astype(float, order="C") for array in spread]
 
 
 def _compute(node: Expr, args: list[np.ndarray]) -> np.ndarray:
+    """Truth values stay booleans, which are eight times smaller, until arithmetic needs them."""
+    if node.op not in ("and", "or", "not"):
+        args = [arg.astype(float, copy=False) for arg in args]
     if node.op == "pow" and node.args[1].op == "number" and node.args[1].value == 2:
         return args[0] * args[0]
     if node.op not in _OPERATIONS:
         raise KeyError(f"no value was given for {node!r}")
-    return np.asarray(_OPERATIONS[node.op](*args), dtype=float)
+    return np.asarray(_OPERATIONS[node.op](*args))
 
 
 def _elementwise(function: np.ufunc) -> Callable[..., np.ndarray]:

@@ -12,6 +12,8 @@ from itertools import islice
 from typing import Any
 
 import distributed
+from distributed.comm import parse_address
+from distributed.comm.registry import get_backend
 
 from broodsweep._version import __version__
 from broodsweep.analyses.job import Job
@@ -145,6 +147,8 @@ def _client_at(address: str) -> distributed.Client:
     if not address.strip():
         raise BroodsweepError("The scheduler's address is empty.")
     try:
+        # A Client that fails on the address itself hangs when it is collected.
+        get_backend(parse_address(address)[0])
         return distributed.Client(address, timeout=_CONNECT_SECONDS, set_as_default=False)
     except (OSError, ValueError, TypeError) as error:
         raise BroodsweepError(f"Cannot reach a dask scheduler at {address}: {error}") from error

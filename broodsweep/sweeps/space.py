@@ -125,9 +125,10 @@ def _table(model: Model, table: "pd.DataFrame") -> Space:
                 raise BroodsweepError(f"Column '{name}' of the table must hold real numbers.")
             attrs = {"role": "parameter", "long_name": about[name]}
         else:
+            hint = _hint(model, name).partition(" Choose from")[0]
             warnings.warn(
                 f"Column '{name}' is no parameter or initial value, so it is kept as a label and"
-                f" has no effect.{_hint(model, name)}",
+                f" has no effect.{hint}",
                 BroodsweepWarning,
                 stacklevel=5,
             )

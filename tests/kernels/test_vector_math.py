@@ -72,10 +72,11 @@ def test_pow_within_four_ulp():
     assert worst_ulps(kernel()("pow", x, y), mpmath.power, x, y) <= 4
 
 
-@pytest.mark.parametrize("exponent", [-2, -1, 0.5, 1, 2, 3, 4, 10])
+@pytest.mark.parametrize("exponent", [-2, -1, 0.5, 1, 2, 3, 4, 10, 63])
 def test_literal_powers(exponent):
     run = in_kernel([X**exponent], [X])
     x = 2.0 ** np.random.default_rng(3).uniform(-600, 600, SAMPLES)
+    x[::2] **= 1 / max(1, exponent)  # so that high powers stay finite
     assert worst_ulps(run(x)[0], lambda base: base ** mpmath.mpf(exponent), x) <= 4
     with np.errstate(all="ignore"):
         assert_like_c(run(SPECIAL)[0], np.power(SPECIAL, np.full_like(SPECIAL, exponent)))

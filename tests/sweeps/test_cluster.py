@@ -110,7 +110,7 @@ def test_a_scheduler_that_does_not_answer_is_named(monkeypatch):
             chaos(GRID, client=address)
 
 
-@pytest.mark.parametrize("client_", [3, ""])
+@pytest.mark.parametrize("client_", [3, "", "nope://127.0.0.1"])
 def test_what_is_no_client_is_refused(client_):
     with pytest.raises(bs.BroodsweepError, match="address"):
         chaos(client=client_)

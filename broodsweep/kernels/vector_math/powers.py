@@ -99,21 +99,49 @@ def _while(condition: Any) -> Iterator[None]:
     builder.position_at_end(after)
 
 
+def _squared(high: Value, rest: Value) -> Pair:
+    square, lost = exact_product(high, high)
+    return square, fma(high + high, rest, lost)
+
+
+def _scaled(high: Value, rest: Value, x: Value) -> Pair:
+    product, lost = exact_product(high, x)
+    return product, fma(rest, x, lost)
+
+
 def _by_squaring(x: Value, n: Value) -> Value:
     """x^n for one whole n >= 1 in all lanes, keeping what each product loses."""
     high, rest = _Variable(x), _Variable(in_lanes(0.0))
+
+    def keep(pair: Pair) -> None:
+        high.set(pair[0])
+        rest.set(pair[1])
+
     leading = Value(emitter.builder.ctlz(n.ir, cgutils.false_bit))
     bit = _Variable(63 - leading)
     with _while(lambda: bit.get() > 0):
         bit.set(bit.get() - 1)
-        square, lost = exact_product(high.get(), high.get())
-        rest.set(fma(high.get() + high.get(), rest.get(), lost))
-        high.set(square)
+        keep(_squared(high.get(), rest.get()))
         with emitter.builder.if_then((((n >> bit.get()) & 1) == 1).ir):
-            product, lost = exact_product(square, x)
-            rest.set(fma(rest.get(), x, lost))
-            high.set(product)
+            keep(_scaled(high.get(), rest.get(), x))
     return where(x == 0.0, high.get(), high.get() + rest.get())
+
+
+def _by_known_squarings(x: Value, n: int) -> Value:
+    """The same products, without the loop."""
+    high, rest = x, in_lanes(0.0)
+    for bit in f"{n:b}"[1:]:
+        high, rest = _squared(high, rest)
+        if bit == "1":
+            high, rest = _scaled(high, rest, x)
+    return where(x == 0.0, high, high + rest)
+
+
+def _mended(found: Value, x: Value, y: Value) -> Value:
+    """Near the ends of the range, and where there is no product yet, the logarithm takes over."""
+    size = abs(found)
+    trusted = (size < 1e290) & ((size > 1e-290) | (x == 0.0))
+    return patched(found, ~trusted, lambda: _by_logarithm(x, y))
 
 
 @lanewise
@@ -127,18 +155,19 @@ def power(x: Value, y: Value) -> Value:
         n = Value(call(name, INTEGER, waiting.get().bits_as(INTEGER).ir)).bits_as(DOUBLE)
         result.set(where(y == n, _by_squaring(x, n.to(INTEGER)), result.get()))
         waiting.set(where(y == n, 0.0, waiting.get()))
-    found = result.get()
-    size = abs(found)
-    trusted = (size < 1e290) & ((size > 1e-290) | (x == 0.0))
-    return patched(found, ~trusted, lambda: _by_logarithm(x, y))
+    return _mended(result.get(), x, y)
 
 
 def literal_power(x: Value, y: float) -> Value | None:
-    """x^y where y is known while compiling and a few operations are accurate enough, else None."""
+    """x^y where y is known while compiling and is simple enough to gain by that, else None."""
     if y == 0.5:
         return where(x == -math.inf, math.inf, sqrt(x) + 0.0)
     if y in (-1, -2):
         x, y = 1.0 / x, -y
     if y in (1, 2):
         return x if y == 1 else x * x
-    return x * x * (x if y == 3 else x * x) if y in (3, 4) else None
+    if y in (3, 4):
+        return x * x * (x if y == 3 else x * x)
+    if 5 <= y <= _LARGEST_WHOLE and y == int(y):
+        return _mended(_by_known_squarings(x, int(y)), x, in_lanes(y))
+    return None
