@@ -75,7 +75,7 @@ def other_starts(full: bool) -> Figure:
     )
 
 
-def half_times(aK: np.ndarray, spreading: bool) -> np.ndarray:
+def _half_times(aK: np.ndarray, spreading: bool) -> np.ndarray:
     """Years until rejecter pairs pass half their equilibrium, over (eps, aK); NaN below A2."""
     table = pd.DataFrame(product(_COSTS, aK / _SEARCH), columns=["eps", "K"])
     mixed = _equilibria(table, "mixed")
@@ -94,7 +94,7 @@ def half_times(aK: np.ndarray, spreading: bool) -> np.ndarray:
 def _half_time_figure(title: str, full: bool, spreading: bool) -> Figure:
     aK = np.linspace(3.4, 30, 1000 if full else 200)
     figure, (ax,) = panels(title)
-    named = dict(zip((f"eps = {eps}" for eps in _COSTS), half_times(aK, spreading), strict=True))
+    named = dict(zip((f"eps = {eps}" for eps in _COSTS), _half_times(aK, spreading), strict=True))
     curves(ax, aK, named, xlabel="aK", ylabel="years", ylim=(0, 700))
     return figure
 
@@ -109,10 +109,11 @@ def decline(full: bool) -> Figure:
     return _half_time_figure(title, full, spreading=False)
 
 
-def wedge_height(eps: float, f: np.ndarray, steps: int) -> np.ndarray:
+def _wedge_height(eps: float, f: np.ndarray, full: bool) -> np.ndarray:
     """How far above s_H = 1 - eps*f the mixed equilibrium is unstable for some s_P and K."""
+    steps, densities = (600, 24) if full else (200, 8)
     heights = np.linspace(0, 0.8 * (1 - eps), steps + 1)[1:]
-    grid = [f, heights, [0, 0.5], np.geomspace(1.0001, 4, 8)]
+    grid = [f, heights, [0, 0.5], np.geomspace(1.0001, 4, densities)]
     table = pd.MultiIndex.from_product(grid).to_frame(False, ["f", "height", "s_P", "excess"])
     table = table.assign(eps=eps, s_H=1 - eps * table.f + table.pop("height"))
     excess = table.pop("excess")
@@ -124,11 +125,11 @@ def wedge_height(eps: float, f: np.ndarray, steps: int) -> np.ndarray:
 
 
 def wedge(full: bool) -> Figure:
-    f = np.linspace(0.4, 1, 121 if full else 41)
+    f = np.linspace(0.4, 1, 61 if full else 41)
     title = "Takasu et al. (1993), Fig. A1: where the mixed equilibrium can be unstable"
     figure, (plane, enlarged) = panels(title, 1, 2)
     for number, eps in enumerate(_COSTS):
-        height, edge = wedge_height(eps, f, 1500 if full else 200), 1 - eps * f
+        height, edge = _wedge_height(eps, f, full), 1 - eps * f
         look = {"color": colour(number), "linewidth": 0, "label": f"eps = {eps}"}
         plane.plot(f, edge, color=colour(number), linewidth=0.5)
         plane.fill_between(f, edge, edge + height, **look)
