@@ -98,7 +98,10 @@ class OrbitAnalysis(Analysis):
 
 
 class Solver(Protocol):
-    """Compiled and ready. Threads may call `solve` at once, with at most `batch_size` points."""
+    """Compiled and ready. Threads may call `solve` at once, with at most `batch_size` points.
+
+    The caller keeps the arrays that it returns.
+    """
 
     batch_size: int
 

@@ -203,6 +203,9 @@ class Job:
             solvers = self._solvers or []
             pace = pace.scaled(1 / max(1, len(solvers) + (self._stepper is not None)))
             for part, solver in solvers:
+                if carried is None and chosen is None and points.count <= solver.batch_size:
+                    results |= _as_outputs(part, solver.solve(points, pace))  # saves a copy
+                    continue
                 for places in _batches(points.count, chosen, solver.batch_size):
                     _place(results, part, places, solver.solve(points[places], pace))
             if self._stepper is not None:
@@ -252,7 +255,15 @@ def _batches(count: int, chosen: np.ndarray | None, size: int) -> list[slice | n
     return [chosen[start : start + size] for start in range(0, len(chosen), size)]
 
 
+def _as_outputs(part: _Part, found: Results) -> Results:
+    """Under their names in the cube, with the points first."""
+    return {
+        output.name: array.transpose(-1, *range(array.ndim - 1)).astype(output.dtype, copy=False)
+        for key, output in part.outputs.items()
+        for array in [found[key]]
+    }
+
+
 def _place(results: Results, part: _Part, places: slice | np.ndarray, found: Results) -> None:
-    for key, output in part.outputs.items():
-        array = found[key]
-        results[output.name][places] = array.transpose(-1, *range(array.ndim - 1))
+    for name, array in _as_outputs(part, found).items():
+        results[name][places] = array
