@@ -1,7 +1,6 @@
 """What `plot` puts on the axes, compared with closed forms of the logistic map and others."""
 
 import dask.array
-import matplotlib
 import matplotlib.pyplot as plt
 import numpy as np
 import pandas as pd
@@ -11,7 +10,6 @@ from matplotlib.colors import to_rgba
 import broodsweep as bs
 from broodsweep.plots import style, view
 
-matplotlib.use("agg")
 LOGISTIC = bs.Map(
     {"x": "r*x*(1 - x)"},
     params={"r": {"default": 2, "min": 0, "about": r"costs $1 or $\x"}},
@@ -27,12 +25,6 @@ CIRCLE = bs.Map(
     equilibria={"origin": {"x": 0, "y": 0}},
 )
 ALL_OF_A_MAP = [bs.Summary(), bs.Regime(), bs.Lyapunov(), bs.Orbit(), bs.Trajectory(every=100)]
-
-
-@pytest.fixture(autouse=True)
-def close_figures():
-    yield
-    plt.close("all")
 
 
 @pytest.fixture(scope="module")
@@ -152,6 +144,49 @@ def test_eigenvalues_of_one_cell_lie_in_the_complex_plane():
     np.testing.assert_allclose(x + 1j * np.abs(y), 1.1 * np.exp(1j))
 
 
+def test_an_equilibrium_is_dashed_where_it_is_not_stable():
+    both = [bs.Equilibrium(name="other"), bs.Equilibrium()]
+    cube = bs.sweep(CIRCLE, {"a": [-0.2, -0.1, 0.1, 0.2], "b": [0]}, both)
+    cube["other_stability"] *= 0  # another analysis, whose verdicts must not be borrowed
+    ax = drawn(cube, "x_eq")
+    places = {line.get_linestyle(): line.get_xdata()[line.get_ydata() == 0] for line in ax.lines}
+    assert (list(places["-"]), list(places["--"])) == ([-0.2, -0.1], [0.1, 0.2])
+    assert list(legend(drawn(cube, "other_x_eq"))) == ["stable"]
+
+
+def test_a_faint_instability_is_red_beside_strong_damping():
+    cube = bs.sweep(CIRCLE, {"a": [-0.9, 0.001], "b": [0, 1e-3]}, bs.Equilibrium())
+    ax = drawn(cube, "eigenvalue")
+    assert ax.get_title() == "leading mode"
+    assert ax.collections[0].norm(1.001) == pytest.approx(1)
+    assert_painted(drawn(cube, "branch"), 0.001, 0, "origin, not stable")
+
+
+def test_the_crossings_of_one_cell_are_upright_lines(boundaries):
+    ax = drawn(boundaries, at={"b": 0.5}, variable="a_critical")
+    np.testing.assert_allclose(ax.lines[0].get_xdata(), 0.25)
+    assert [text.get_text() for text in ax.texts] == ["0.25 on origin"]
+
+
+def test_a_thinned_trajectory_keeps_all_points_of_a_cycle(monkeypatch):
+    monkeypatch.setattr(view, "MAX_LINE_POINTS", 300)
+    (line,) = drawn(bs.simulate(LOGISTIC, 1199, fixed={"r": 3.5})).lines
+    assert len(np.unique(line.get_ydata()[-20:].round(6))) == 4
+
+
+def test_a_wild_map_is_drawn_as_dots_and_a_calm_one_as_a_line(cube):
+    lines = [drawn(cube, at={"r": r, "x_initial": 0.4}).lines[0] for r in (3.9, 2.5)]
+    assert [line.get_linestyle() for line in lines] == ["None", "-"]
+
+
+def test_a_low_peak_of_a_field_stays_in_sight_beside_a_high_one():
+    model = bs.IntegroDifference(
+        {"n": "n"}, params={"h": 1}, initial={"n": "h*exp(-(50*x)^2)"}, domain=(0, 1), nodes=41
+    )
+    ax = drawn(bs.sweep(model, {"h": [1, 2, 1000]}, transient=0, duration=1), "n_mean")
+    assert np.abs(colour_at(ax, 1, 0) - colour_at(ax, 1, 0.5)).max() > 0.5
+
+
 def test_boundaries_are_solid_then_dashed_without_a_gap(boundaries):
     lines = {line.get_linestyle(): line.get_xydata() for line in drawn(boundaries).lines}
     solid, dashed = lines["-"], lines["--"]
@@ -179,6 +214,14 @@ def test_a_table_is_drawn_as_dots():
     np.testing.assert_allclose(values.get_offsets(), table[:2])
     np.testing.assert_allclose(values.get_array(), [1 / 3, 0.6])
     assert tuple(failures.get_facecolor()[0]) == to_rgba(style.STATUS_COLOURS["diverged"])
+
+
+def test_the_rows_of_a_stored_table_are_named_and_replayed(tmp_path):
+    table = pd.DataFrame({"site": ["$wood", "fen"], "r": [1.5, 2.5]})
+    with pytest.warns(bs.BroodsweepWarning, match="site"):
+        bs.sweep(LOGISTIC, table, ALL_OF_A_MAP, store=tmp_path / "a")
+    assert [text.get_text() for text in drawn(tmp_path / "a", "x_mean").texts] == [r"\$wood", "fen"]
+    assert drawn(tmp_path / "a", at={"site": "fen"}).lines[0].get_ydata()[-1] == pytest.approx(0.6)
 
 
 def test_a_huge_cube_is_thinned_without_being_read_whole(cube, monkeypatch):
