@@ -1,6 +1,5 @@
 """Where equilibria change their stability along one more parameter."""
 
-import functools
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -9,25 +8,32 @@ from typing import ClassVar
 
 import numpy as np
 
-from broodsweep.analyses.base import Context, FlagCounts, PointAnalysis, Results, Solver
+from broodsweep.analyses.base import Context, FlagCounts, Names, PointAnalysis, Results, Solver
 from broodsweep.analyses.brackets import Locator, brackets_in
 from broodsweep.analyses.branches import Follower, Steps
 from broodsweep.analyses.crossings import Crossings, Kind, classified, distinct
 from broodsweep.analyses.outputs import Dimension, Output
 from broodsweep.analyses.roots import root_finder
 from broodsweep.analyses.settings import checked_number, plain
-from broodsweep.analyses.starts import Start, StartOption, checked_starts, steady_system
+from broodsweep.analyses.starts import (
+    Start,
+    StartOption,
+    checked_starts,
+    steady_quantities,
+    steady_system,
+)
 from broodsweep.analyses.validity import conditions
 from broodsweep.errors import BroodsweepError, suggestion
 from broodsweep.kernels.normal_form import normal_form_kernel
 from broodsweep.kernels.points import Points
-from broodsweep.kernels.running import Kernel, Pace
+from broodsweep.kernels.running import Pace
 from broodsweep.kernels.spectra import Spectrum
 from broodsweep.models.expression import Expr, depends_on, symbol
 
 _MOST_CROSSINGS = 1000
 _COMPLETENESS = ("complete", "truncated", "lost")
-_SLACK = 1e-9  # of its scale, by which a state at a crossing may miss its bounds
+# Of its scale, by which a state at a crossing may miss its bounds. Branches often meet on one.
+_SLACK, _SLACK_AT_A_BRANCH_POINT = 1e-9, 1e-5
 _TYPICAL_STEPS = 60
 
 
@@ -36,16 +42,12 @@ class _BifurcationSolver:
     follower: Follower
     starts: Sequence[Start]
     tests: Sequence[Expr]  # that the model sets the parameter
+    quantities: dict[str, Expr]
     outputs: Sequence[Output]
     room: int
 
     def __post_init__(self) -> None:
         self.batch_size, self._system = self.follower.batch_size, self.follower.system
-
-    @functools.cached_property
-    def _normal_form(self) -> Kernel:
-        """Third derivatives are long, so they are compiled only once a pair has crossed."""
-        return normal_form_kernel(self._system)
 
     def solve(self, points: Points, pace: Pace) -> Results:
         results = {o.name: np.full((*o.shape, points.count), o.fill, o.dtype) for o in self.outputs}
@@ -73,7 +75,8 @@ class _BifurcationSolver:
         found = Locator(follower, points, pace).locate(brackets_in(steps, size, is_flow))
         crossings = classified(found, size, is_flow)
         x, value = crossings.position[:-1], crossings.position[-1]
-        wanted = follower.finder.within_bounds(x, _SLACK / crossings.weights[:-1])
+        slack = np.where(crossings.kind == Kind.BRANCH_POINT, _SLACK_AT_A_BRANCH_POINT, _SLACK)
+        wanted = follower.finder.within_bounds(x, slack / crossings.weights[:-1])
         wanted &= (value >= follower.low) & (value <= follower.high)
         wanted &= follower.at(points[crossings.point], value).evaluate(self.tests).all(axis=0)
         lost[crossings.point[wanted & ~found.sure]] = True
@@ -82,18 +85,22 @@ class _BifurcationSolver:
     def _described(self, crossings: Crossings, points: Points, pace: Pace) -> Results:
         system, x = self._system, crossings.position[:-1]
         x = np.clip(x, system.lowest[:, None], system.highest[:, None])
+        there = self.follower.at(points[crossings.point], crossings.position[-1])
+        values = there.evaluate(self.quantities.values(), dict(zip(system.states, x, strict=True)))
         coefficients = np.full(len(crossings.point), np.nan)
         pairs = crossings.has_normal_form
         if pairs.any() and system.form.kind != "dde":
-            at = self.follower.at(points[crossings.point[pairs]], crossings.position[-1, pairs])
-            batch = self._normal_form.batch(at.count)
+            at = there[np.flatnonzero(pairs)]
+            # Third derivatives are long, so they are compiled only once a pair has crossed.
+            kernel = normal_form_kernel(system)
+            batch = kernel.batch(at.count)
             batch["params"] = at.evaluate(map(symbol, system.form.params))
             batch["x"], batch["eigenvalue"] = x[:, pairs], crossings.eigenvalue[:, pairs]
-            self._normal_form.run(batch, pace)
+            kernel.run(batch, pace)
             coefficients[pairs] = batch["coefficient"]
         return {
             f"{self.follower.along}_critical": crossings.position[-1],
-            **{f"{name}_critical": row for name, row in zip(system.form.states, x, strict=True)},
+            **{f"{name}_critical": row for name, row in zip(self.quantities, values, strict=True)},
             "crossing_branch": crossings.branch,
             "unstable_below": crossings.unstable[0],
             "unstable_above": crossings.unstable[1],
@@ -113,12 +120,14 @@ class Bifurcations(PointAnalysis):
         between: the two ends of its interval.
         start: as for `Equilibrium`; the branches of several are all followed.
         max_crossings: the length of the dimension `crossing`.
+        of: the states or derived names to give at each crossing; by default all states.
     """
 
     along: str
     between: Sequence[float]
     start: StartOption = None
     max_crossings: int = 4
+    of: Names = None
     kind: ClassVar = "bifurcations"
 
     def _parameter(self, context: Context) -> str:
@@ -181,7 +190,7 @@ class Bifurcations(PointAnalysis):
             Output(f"{along}_critical", "critical", form.params[along].about or along, along, dims),
             *(
                 Output(f"{name}_critical", "critical_state", f"{name} at the crossing", name, dims)
-                for name in form.states
+                for name in steady_quantities(context, self.of, self)
             ),
             each("crossing_branch", "equilibrium", "int8", branches),
             each("unstable_below", f"unstable eigenvalues at a lower {along}"),
@@ -215,12 +224,18 @@ class Bifurcations(PointAnalysis):
 
     def operations(self, context: Context) -> float:
         system, starts = steady_system(context, self), checked_starts(context, self.start, self)
-        step = 4 * system.operations + Spectrum(system, self._delay_roots()).operations
+        step = (
+            4 * system.operations + Spectrum(system, self._delay_roots(), thrifty=True).operations
+        )
         return len(starts) * _TYPICAL_STEPS * step
 
     def solver(self, context: Context) -> Solver:
-        finder, along = root_finder(context.model, self._delay_roots()), self._parameter(context)
+        along = self._parameter(context)
+        finder = root_finder(context.model, self._delay_roots(), thrifty=True)
         follower, moved = Follower(finder, along, *self._interval(context)), [symbol(along)]
         tests = [t for t in conditions(context.form, context.initial, ()) if depends_on(t, moved)]
         starts = checked_starts(context, self.start, self)
-        return _BifurcationSolver(follower, starts, tests, self.outputs(context), self._room())
+        quantities = steady_quantities(context, self.of, self)
+        return _BifurcationSolver(
+            follower, starts, tests, quantities, self.outputs(context), self._room()
+        )

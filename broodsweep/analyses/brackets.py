@@ -104,10 +104,10 @@ class Locator:
     def locate(self, brackets: Brackets) -> Located:
         progress = self._begin(brackets)
         first, second = (Station.of(end, self._size) for end in brackets.ends)
-        branching = self._is_real(brackets).all(axis=0) & (brackets.mode != TURN)
+        branching = self._is_real(brackets).all(axis=0)
         branching &= (first.tangent[-1] * second.tangent[-1] > 0) & (brackets.level == 0)
         branching &= self._is_flow | (first.real[brackets.mode, np.arange(len(branching))] > 0)
-        places = np.flatnonzero(branching)
+        places = np.flatnonzero(branching | (brackets.mode == TURN))
         wide, normal = brackets[places], progress.normal[:, places]
         found = self._narrowed(brackets, progress)
         if len(places):

@@ -9,21 +9,23 @@ from collections.abc import Callable
 
 import numpy as np
 
-# Of the stations, the farthest last. Leaving that out shows how good the polynomial is.
 _OFFSETS = np.array([1, -1, 2, -2, 3, -3])
-_SPACINGS = (5e-4, 8e-3, 3e-5)  # in units of the unknowns' scales, tried in turn
-_GOOD, _USABLE = 3e-12, 1e-8
+_SPACINGS = (5e-4, 8e-3, 3e-5, 0.12)  # in units of the unknowns' scales, tried in turn
+_GOOD, _USABLE = 5e-12, 1e-8
 
 # From places, and a trial position for each, to positions on the branch and the growth there.
 Corrector = Callable[[np.ndarray, np.ndarray], tuple[np.ndarray, np.ndarray]]
 
 
 def _at_zero(growths: np.ndarray, shifts: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """Neville's scheme over the first axis: from all stations, and from all but the last."""
+    """Neville's scheme over the first axis, and its error from what the last stations change."""
+    estimates = []
     for gap in range(1, len(growths)):
-        fewer, low, high = shifts[0], growths[:-gap, None], growths[gap:, None]
+        low, high = growths[:-gap, None], growths[gap:, None]
         shifts = (high * shifts[:-1] - low * shifts[1:]) / (high - low)
-    return shifts[0], fewer
+        estimates.append(shifts[0])
+    coarsest, coarse, best = estimates[-3:]
+    return best, abs(best - coarse) + abs(coarse - coarsest) / 8
 
 
 def interpolated(
@@ -37,8 +39,8 @@ def interpolated(
         each, steps = np.tile(places, len(_OFFSETS)), np.repeat(spacing * _OFFSETS, len(places))
         positions, growths = correct(each, rough[:, each] + steps * tangent[:, each])
         shifts = (positions - rough[:, each]).reshape(len(rough), len(_OFFSETS), -1)
-        shift, coarser = _at_zero(growths.reshape(len(_OFFSETS), -1), shifts.swapaxes(0, 1))
-        error = (abs(shift - coarser) * weights[:, places]).max(axis=0)
+        shift, doubt = _at_zero(growths.reshape(len(_OFFSETS), -1), shifts.swapaxes(0, 1))
+        error = (doubt * weights[:, places]).max(axis=0)
         better = error < np.minimum(errors[places], _USABLE)
         better &= (abs(shift) * weights[:, places]).max(axis=0) < spacing
         best[:, places[better]] = (rough[:, places] + shift)[:, better]

@@ -1,7 +1,7 @@
 """Following a branch across an interval, and noting the steps in which something crossed."""
 
 import math
-from dataclasses import dataclass, fields, replace
+from dataclasses import dataclass, fields
 from typing import Self
 
 import numpy as np
@@ -29,7 +29,7 @@ def _lanes_of(batch: Batch, name: str, places: np.ndarray) -> np.ndarray:
     """`batch[name][..., places]`, without copying the rest."""
     view = batch.view(name)
     group, lane = np.divmod(places, view.shape[-1])
-    return np.moveaxis(view, 0, -2)[..., group, lane]
+    return np.ascontiguousarray(np.moveaxis(view, 0, -2)[..., group, lane])
 
 
 @dataclass
@@ -37,7 +37,9 @@ class Columns:
     """Arrays that share their last axis."""
 
     def __getitem__(self, chosen: np.ndarray) -> Self:
-        return replace(self, **{f.name: getattr(self, f.name)[..., chosen] for f in fields(self)})
+        # Unlike indexing, `take` leaves each row contiguous.
+        places = np.flatnonzero(chosen) if chosen.dtype == bool else chosen
+        return type(self)(*(getattr(self, f.name).take(places, axis=-1) for f in fields(self)))
 
     @classmethod
     def joined(cls, parts: list[Self]) -> Self:

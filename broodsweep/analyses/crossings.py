@@ -95,7 +95,7 @@ def classified(found: Located, size: int, is_flow: bool) -> Crossings:
         counts,
         frequency,
         resonance,
-        is_pair & found.smooth & ~singular,
+        is_pair & found.smooth & ~singular & (value[1] > 1e4 * found.band),
     )
 
 
@@ -103,6 +103,8 @@ def distinct(crossings: Crossings, system: SteadySystem, points: Points) -> Cros
     """In order of point and parameter. Where branches meet, the earlier start's entry stays."""
     crossings = crossings[np.lexsort([*crossings.position, crossings.point])]
     repeated = np.zeros(len(crossings.point), bool)
+    # Of one start's entries, prefer one at which its stability changes.
+    rank = 2 * crossings.branch + np.equal(*crossings.unstable)
     for gap in range(1, len(repeated)):
         change = crossings.position[:, gap:] - crossings.position[:, :-gap]
         weights = np.minimum(crossings.weights[:, gap:], crossings.weights[:, :-gap])
@@ -114,6 +116,6 @@ def distinct(crossings: Crossings, system: SteadySystem, points: Points) -> Cros
         same = (abs(apart) * weights[:-1, first] <= _SAME_STATE).all(axis=0)
         same &= crossings.kind[first] == crossings.kind[second]
         same &= np.isclose(crossings.frequency[first], crossings.frequency[second], 1e-4, 1e-6)
-        later = np.where(crossings.branch[second] < crossings.branch[first], first, second)
+        later = np.where(rank[second] < rank[first], first, second)
         repeated[later[same]] = True
     return crossings[~repeated]

@@ -11,14 +11,21 @@ from broodsweep.analyses.newton_runs import Roots
 from broodsweep.analyses.outputs import Dimension, Output
 from broodsweep.analyses.roots import RootFinder, root_finder
 from broodsweep.analyses.settings import checked_number
-from broodsweep.analyses.starts import Origin, Start, StartOption, checked_starts, steady_system
+from broodsweep.analyses.starts import (
+    Origin,
+    Start,
+    StartOption,
+    checked_starts,
+    steady_quantities,
+    steady_system,
+)
 from broodsweep.errors import BroodsweepError
 from broodsweep.kernels.points import Points
 from broodsweep.kernels.running import Pace
 from broodsweep.kernels.spectra import Spectrum
 from broodsweep.kernels.stability import Stability
 from broodsweep.kernels.steady import SteadySystem
-from broodsweep.models.expression import TIME, Expr, depends_on
+from broodsweep.models.expression import Expr
 
 _DELAY_ROOTS, _MOST_DELAY_ROOTS = 8, 1000
 _Find = Callable[[Start, Points, Pace], Roots]
@@ -94,14 +101,6 @@ class Equilibrium(PointAnalysis):
             raise BroodsweepError(f"Equilibrium: count is {count}, but can be at most {most} here.")
         return count
 
-    def _quantities(self, context: Context, system: SteadySystem) -> dict[str, Expr]:
-        names = context.names(self.of, self)
-        quantities = dict(zip(names, system.at_rest(context.quantities(names)), strict=True))
-        for name, formula in quantities.items():
-            if depends_on(formula, [TIME]):
-                raise BroodsweepError(f"Equilibrium: {name} depends on t, so it is never steady.")
-        return quantities
-
     def outputs(self, context: Context) -> list[Output]:
         system = steady_system(context, self)
         branches = tuple(start.name for start in checked_starts(context, self.start, self))
@@ -111,7 +110,7 @@ class Equilibrium(PointAnalysis):
         return [
             *(
                 Output(f"{name}_eq", "eq", f"{name} at equilibrium", name)
-                for name in self._quantities(context, system)
+                for name in steady_quantities(context, self.of, self)
             ),
             Output("branch", "branch", "equilibrium", dtype="int8", flags=branches),
             Output("eigenvalue", "eigenvalue", about, dims=(mode,), dtype="complex128"),
@@ -136,4 +135,4 @@ class Equilibrium(PointAnalysis):
         system = steady_system(context, self)
         count, starts = self._count(system), checked_starts(context, self.start, self)
         finder = root_finder(context.model, count)
-        return _EquilibriumSolver(finder, starts, self._quantities(context, system), count)
+        return _EquilibriumSolver(finder, starts, steady_quantities(context, self.of, self), count)

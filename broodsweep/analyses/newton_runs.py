@@ -6,7 +6,7 @@ import numpy as np
 
 from broodsweep.analyses.starts import Origin, Start
 from broodsweep.kernels.invariants import Invariants
-from broodsweep.kernels.newton import GIVEN, NEGLIGIBLE, newton_stream
+from broodsweep.kernels.newton import GIVEN, NEGLIGIBLE, SMALL, newton_stream
 from broodsweep.kernels.points import Points
 from broodsweep.kernels.running import Pace
 from broodsweep.kernels.spectra import Spectrum
@@ -28,9 +28,14 @@ class Roots:
 
     def adopt(self, places: np.ndarray, other: "Roots", chosen: np.ndarray) -> None:
         """Take the `chosen` of the roots that `other` has for these places."""
-        chosen = np.flatnonzero(chosen)
-        for field in fields(self):
-            getattr(self, field.name)[..., places[chosen]] = getattr(other, field.name)[..., chosen]
+        if not len(chosen := np.flatnonzero(chosen)):
+            return
+        places = places[chosen]
+        for name in ("x", "stability", "found", "feasible"):
+            rows = (np.atleast_2d(getattr(roots, name)) for roots in (self, other))
+            for own, new in zip(*rows, strict=True):  # much faster than one index of two axes
+                own[places] = new[chosen]
+        self.eigenvalues.T[places] = other.eigenvalues.T.take(chosen, axis=0)
 
     def reject(self, places: np.ndarray) -> None:
         self.found[places] = self.feasible[places] = False
@@ -89,14 +94,13 @@ class Newton:
         roots = Roots(*(out[field.name] for field in fields(Roots)))
 
         trivial = np.zeros(roots.x.shape, bool)
-        if len(places := np.flatnonzero(out["doubtful"] if instead is None else roots.found)):
+        if len(places := np.flatnonzero(out["vanishing"] if instead is None else roots.found)):
             before = (out["guess"] if guess is None else guess)[:, places]
-            safe = np.broadcast_to(deflated, trivial.shape)[:, places]
-            trivial[:, places] = self._slid(roots, places, points[places], before, safe)
+            divided = np.broadcast_to(deflated, trivial.shape)[:, places]
+            trivial[:, places] = self._slid(roots, places, points[places], before, divided)
             if deflate and start.origin is not Origin.INITIAL:
                 roots.reject(places[trivial[:, places].any(axis=0)])
-            places = places[roots.found[places] & ~out["trusted"][places]]
-        if len(places):
+        if len(places := np.flatnonzero(roots.found & ~out["trusted"])):
             at = out["matrix"][..., places], points[places], roots.x[:, places]
             roots.eigenvalues[:, places] = values = self.spectrum(*at, pace)
             evidence = values.real, values.imag, out["blur"][places], roots.feasible[places]
@@ -104,19 +108,37 @@ class Newton:
         return roots, trivial
 
     def _slid(
-        self, roots: Roots, places: np.ndarray, points: Points, guess: np.ndarray, safe: np.ndarray
+        self,
+        roots: Roots,
+        places: np.ndarray,
+        points: Points,
+        guess: np.ndarray,
+        deflated: np.ndarray,
     ) -> np.ndarray:
         """Which states vanished though their guess did not. They are made exactly zero.
 
-        A root of the deflated equations is `safe`: on the branch, even where that passes zero.
+        A root of the deflated equations is on the branch, even where that passes zero.
         """
-        system, x = self.system, roots.x[:, places]
-        vanished = self.invariants.staying_zero(abs(x) <= NEGLIGIBLE * typical_sizes(guess))
-        safe[[i for group in system.groups for i in group]] = False
-        if (undivided := safe & (x == 0)).any():
-            # At zero itself the equation was not deflated. Its limit is the rate of invasion.
-            slopes = [row[i] for i, row in enumerate(system.jacobian)]
-            rates = points.evaluate(slopes, dict(zip(system.states, x, strict=True)))
-            safe &= ~undivided | (abs(rates - (not system.is_flow)) <= NEGLIGIBLE)
-        roots.x[:, places] = np.where(vanished & ~safe, 0.0, x)
-        return vanished & (guess != 0) & ~safe
+        x, typical = roots.x[:, places], typical_sizes(guess)
+        vanished = self.invariants.staying_zero(abs(x) <= NEGLIGIBLE * typical)
+        lone = self.invariants.planes.copy()
+        lone[[i for group in self.system.groups for i in group]] = False
+        vanished &= ~(deflated & lone[:, None])
+        if (small := lone[:, None] & (guess != 0) & (abs(x) <= SMALL * typical)).any():
+            vanished |= small & self._is_zero_in_disguise(points, x, small)
+        roots.x[:, places] = np.where(vanished, 0.0, x)
+        return vanished & (guess != 0)
+
+    def _is_zero_in_disguise(self, points: Points, x: np.ndarray, small: np.ndarray) -> np.ndarray:
+        """Rounding, as in 1 - exp(-x), can stop Newton's method short of zero, or undo deflation.
+
+        Between zero and a true second root, a state's rate of growth has to change.
+        """
+        system = self.system
+        diagonal = [row[i] for i, row in enumerate(system.jacobian)]
+        here, at_zero = (
+            points.evaluate(diagonal, dict(zip(system.states, states, strict=True)))
+            for states in (x, np.where(small, 0.0, x))
+        )
+        rate = abs(at_zero - (not system.is_flow))
+        return (abs(here - at_zero) < 0.1 * rate) & (rate > SMALL * abs(at_zero).max(axis=0))

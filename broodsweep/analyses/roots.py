@@ -12,11 +12,16 @@ from broodsweep.kernels.orbit_mean import orbit_mean_kernel
 from broodsweep.kernels.points import Points
 from broodsweep.kernels.running import Kernel, Pace
 from broodsweep.kernels.spectra import Spectrum
-from broodsweep.kernels.stability import neutral_band
+from broodsweep.kernels.stability import Stability, neutral_band
 from broodsweep.models.expression import symbol
 from broodsweep.models.model import Model
 
 _SCATTERED_STARTS = 16
+
+
+def _is_invaded(roots: Roots, trivial: np.ndarray) -> np.ndarray:
+    """A trivial root from which the vanished states may grow, so that another is likely."""
+    return trivial.any(axis=0) & (roots.stability == Stability.UNSTABLE_REAL)
 
 
 class RootFinder(Newton):
@@ -31,7 +36,9 @@ class RootFinder(Newton):
 
     def find(self, start: Start, points: Points, pace: Pace, persistent: bool = True) -> Roots:
         """The root on the start's own branch, if there is one; else a trivial root may do."""
-        roots, _ = self.run(start, points, pace)
+        roots, trivial = self.run(start, points, pace)
+        if start.origin is Origin.INITIAL and persistent:
+            roots.reject(_is_invaded(roots, trivial))
         places = np.flatnonzero(~roots.feasible)
         if not len(places) or (start.origin is Origin.NAMED and not persistent):
             return roots
@@ -49,10 +56,12 @@ class RootFinder(Newton):
         meant = plain.found & ~roots.found[places] & self._near(points[places], guess, plain.x)
         if start.origin is Origin.INITIAL:
             meant = plain.feasible
-        roots.adopt(places, plain, meant | (plain.feasible & ~trivial.any(axis=0)))
+        meant |= plain.feasible & ~trivial.any(axis=0)
+        roots.adopt(places, plain, meant & ~(persistent & _is_invaded(plain, trivial)))
         if not persistent:
             return roots
         self._retry(start, roots, points, places, guess, pace)
+        roots.adopt(places, plain, meant & ~roots.feasible[places])
         # States that can only vanish together, as at the centre of a rotation, are no extinction.
         lone = (trivial & self.invariants.planes[:, None]).any(axis=0)
         roots.adopt(places, plain, plain.found & ~lone & ~roots.found[places])
@@ -87,7 +96,8 @@ class RootFinder(Newton):
                 other = self._mean_of_orbit(points[places], guess, pace)
             else:
                 other = self._moved(guess, share)
-            retried, _ = self.run(start, points[places], pace, guess, other)
+            retried, trivial = self.run(start, points[places], pace, guess, other)
+            retried.reject(_is_invaded(retried, trivial))
             if share is not None:
                 retried.reject(self._is_flat(retried))
             roots.adopt(places, retried, retried.feasible | (retried.found & ~roots.found[places]))
@@ -132,7 +142,7 @@ class RootFinder(Newton):
 
 
 @functools.lru_cache(maxsize=16)
-def root_finder(model: Model, delay_roots: int) -> RootFinder:
+def root_finder(model: Model, delay_roots: int, thrifty: bool = False) -> RootFinder:
     """Kept, since its algebra takes as long as solving at a hundred thousand points."""
     system = system_of(model)
-    return RootFinder(system, Spectrum(system, delay_roots))
+    return RootFinder(system, Spectrum(system, delay_roots, thrifty))

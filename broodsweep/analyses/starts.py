@@ -1,4 +1,4 @@
-"""Where the search for an equilibrium begins: the option `start`, checked."""
+"""What `Equilibrium` and `Bifurcations` share: the model at rest, `start` and `of`, checked."""
 
 import enum
 import functools
@@ -7,7 +7,7 @@ from dataclasses import dataclass
 from numbers import Real
 from typing import Any
 
-from broodsweep.analyses.base import Analysis, Context
+from broodsweep.analyses.base import Analysis, Context, Names
 from broodsweep.errors import BroodsweepError, suggestion
 from broodsweep.kernels.steady import SteadySystem
 from broodsweep.models.expression import TIME, ZERO, Expr, depends_on, number, substitute, symbol
@@ -47,6 +47,16 @@ def steady_system(context: Context, asker: Analysis) -> SteadySystem:
     if not system.kept:
         raise BroodsweepError(f"{label}: the simplices leave no state free to move.")
     return system
+
+
+def steady_quantities(context: Context, of: Names, asker: Analysis) -> dict[str, Expr]:
+    """The formulas of the names in `of`, at rest."""
+    names, label = context.names(of, asker), type(asker).__name__
+    formulas = system_of(context.model).at_rest(context.quantities(names))
+    for name, formula in zip(names, formulas, strict=True):
+        if depends_on(formula, [TIME]):
+            raise BroodsweepError(f"{label}: {name} depends on t, so it is never steady.")
+    return dict(zip(names, formulas, strict=True))
 
 
 def _guessed(context: Context, label: str, name: str, value: Any) -> Expr:

@@ -112,6 +112,7 @@ def _advance(system: SteadySystem, spectrum: Spectrum, along: Expr) -> Compiled:
     return advance
 
 
+@functools.lru_cache(maxsize=16)
 def continuation_kernel(system: SteadySystem, spectrum: Spectrum, along: str) -> Kernel:
     states, unknowns, modes = (system.size,), (system.size + 1,), len(system.matrix)
     station = (2 * (system.size + 1 + spectrum.count),)

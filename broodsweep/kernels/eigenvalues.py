@@ -24,10 +24,13 @@ from broodsweep.kernels.lanes import (
     where,
 )
 from broodsweep.kernels.polynomials import characteristic, root_errors, root_finder
+from broodsweep.kernels.stability import growth
 
 LARGEST_IN_LANES = 8
-# Errors allowed in lanes: beside the largest eigenvalue, and in a flow's beside its own size.
-_ERROR_OF_LARGEST, _ERROR_OF_OWN = 1e-12, 1e-10
+# Errors allowed in lanes. One near the stability boundary is held to the first, as a share of the
+# largest eigenvalue, and one far from it to the second, as a share of its own size.
+_ERROR_NEAR, _ERROR_FAR = 2e-12, 1e-10
+_ERROR_BY_DISTANCE = 1e-8
 
 
 @unrolled
@@ -70,13 +73,14 @@ def eigenvalues_in_lanes(size: int, is_flow: bool) -> Function:
     def finish(roots: Lanes, scaled: tuple[Lanes, ...], centre: Lanes) -> tuple[Lanes, Mask]:
         polynomial, sizes, unit = scaled
         values = np.array([[fma(x, unit, centre), y * unit] for x, y in roots])
-        of_largest = _ERROR_OF_LARGEST * (abs(centre) + unit)
-        accurate = [is_finite(of_largest)]
-        for root, value in zip(roots, values, strict=True):
-            own = total(abs(value))
-            of_own = _ERROR_OF_OWN * own if is_flow else _ERROR_OF_LARGEST * maximum(own, 1.0)
+        least = _ERROR_NEAR * (abs(centre) + unit)
+        accurate = [is_finite(least)]
+        for root, (x, y) in zip(roots, values, strict=True):
+            own = abs(x) + abs(y)
+            most = _ERROR_FAR * (own if is_flow else maximum(own, minimum(abs(centre) + unit, 0.1)))
+            allowed = maximum(least, _ERROR_BY_DISTANCE * abs(growth(x, y, is_flow)))
             residual, slope = root_errors(polynomial, sizes, root)
-            accurate.append(residual * unit < minimum(of_own, of_largest) * slope)
+            accurate.append(residual * unit < minimum(allowed, most) * slope)
         ordinary = (unit > 1e-30) & (unit < 1e30)  # or else its powers lose digits
         return _leading_first(values, is_flow), every(accurate) & ordinary
 

@@ -38,6 +38,7 @@ from broodsweep.models.expression import Expr, symbol
 
 GIVEN = -1  # as `named`: start from the record's `guess`
 NEGLIGIBLE = 1e-12  # beside its guess, a state is zero, or within its bounds
+SMALL = 1e-7  # rounding may have kept it from zero
 # A closed form is taken as it stands even if it rounds badly: the matrix there may be singular.
 _ROUNDINGS_OF_GUESS, _ROUNDINGS = 32.0, 1.0
 _STEP_OF_STATE, _STEP_OF_GUESS = 1e-9, 1e-14
@@ -104,14 +105,15 @@ def _judge(system: SteadySystem) -> Function:
 
     @unrolled
     def judge(memory: Memory, typical: Lanes, moved: Mask) -> None:
-        """A root is `doubtful` if it needs other eigenvalues, or may be a trivial one."""
-        x, found, small = memory.x, memory.found, NEGLIGIBLE * typical
-        slack, (lowest, highest) = maximum(small, 1e-15), bounds
+        """A root is `doubtful` if it needs other eigenvalues, or is `vanishing` in a state."""
+        x, found, small = memory.x, memory.found, SMALL * typical
+        slack, (lowest, highest) = maximum(NEGLIGIBLE * typical, 1e-15), bounds
         inside = [x[i] + slack[i] >= low for i, low in enumerate(lowest) if low > -np.inf]
         inside += [x[i] - slack[i] <= high for i, high in enumerate(highest) if high < np.inf]
         memory.feasible = feasible = every([found, *inside])
         vanished = some([(abs(x[i]) <= small[i]) & (memory.held[i] == 0.0) for i in range(len(x))])
-        memory.doubtful = found & (~memory.trusted | (moved & vanished))
+        memory.vanishing = found & moved & vanished
+        memory.doubtful = memory.vanishing | (found & ~memory.trusted)
         flag = verdict(*memory.eigenvalues.T, memory.blur, feasible, kind, where)
         memory.stability = where(found, flag, float(Stability.NOT_FOUND))
 
@@ -172,7 +174,7 @@ def _solver(system: SteadySystem, spectrum: Spectrum) -> Compiled:
 def newton_stream(system: SteadySystem, spectrum: Spectrum) -> Stream:
     """Starts from the model's equilibrium number `named`, or from `guess`."""
     states, modes = (system.size,), len(system.matrix)
-    flags = dict.fromkeys(["found", "feasible", "trusted", "doubtful"], bool)
+    flags = dict.fromkeys(["found", "feasible", "trusted", "vanishing"], bool)
     layout = Layout(
         named=int,
         steps=int,
@@ -185,6 +187,7 @@ def newton_stream(system: SteadySystem, spectrum: Spectrum) -> Stream:
         matrix=(modes, modes),
         eigenvalues=(modes, 2),
         stability=(),
+        doubtful=bool,
         **flags,
     )
     outputs: dict[str, type] = {"x": float, "stability": np.int8, **flags}

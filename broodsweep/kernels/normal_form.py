@@ -9,6 +9,8 @@ and its coefficient is Re(c)/omega. Here a complex vector is a block of two rows
 number a block of two entries.
 """
 
+import functools
+
 import numpy as np
 
 from broodsweep.kernels.cpu import cpu
@@ -139,6 +141,7 @@ def _advance(system: SteadySystem) -> Compiled:
     return advance
 
 
+@functools.lru_cache(maxsize=16)
 def normal_form_kernel(system: SteadySystem) -> Kernel:
     """From `x` and its critical `eigenvalue`, sets `coefficient`."""
     layout = Layout(

@@ -15,12 +15,12 @@ from broodsweep.kernels.lanes import (
     copysign,
     dot,
     every,
-    filled,
     fma,
     in_lanes,
     is_finite,
     largest,
     maximum,
+    minimum,
     sqrt,
     unrolled,
     where,
@@ -29,7 +29,7 @@ from broodsweep.kernels.values import DOUBLE, INTEGER
 
 _BITS_OF_ONE = 1023.0 * 2**52
 _ROUNDING = 2 * np.finfo(float).eps
-_STARTS, _STEPS_PER_START = 5, 20
+_STARTS, _STEPS_PER_START, _RESOLVENT_STEPS = 5, 20, 6
 _GOLDEN = (math.sqrt(5) - 1) / 2
 
 
@@ -50,6 +50,12 @@ def _berkowitz(a: Lanes, sign: float) -> Lanes:
     return in_lanes(np.array(coefficients, object))
 
 
+def _largest_root(*terms: tuple[Lanes, int]) -> Lanes:
+    """Roughly the largest |c|^(1/k) of these (c, k): a double's bits are nearly its logarithm."""
+    logarithms = [(abs(c).bits_as(INTEGER).to(DOUBLE) - _BITS_OF_ONE) * (1 / k) for c, k in terms]
+    return (largest(logarithms) + _BITS_OF_ONE).to(INTEGER).bits_as(DOUBLE)
+
+
 @unrolled
 def characteristic(matrix: Lanes) -> tuple[Lanes, Lanes, Lanes]:
     """det(z - matrix/unit), the sizes of the terms in each coefficient, and that unit.
@@ -57,12 +63,7 @@ def characteristic(matrix: Lanes) -> tuple[Lanes, Lanes, Lanes]:
     The unit is chosen so that the largest roots are near 1.
     """
     coefficients, sizes = _berkowitz(matrix, -1.0), _berkowitz(abs(matrix), 1.0)
-    # The bits of a double are nearly its logarithm, which gives k-th roots at little cost.
-    logarithms = [
-        (abs(c).bits_as(INTEGER).to(DOUBLE) - _BITS_OF_ONE) * (1 / k)
-        for k, c in enumerate(coefficients[1:], 1)
-    ]
-    unit = (largest(logarithms) + _BITS_OF_ONE).to(INTEGER).bits_as(DOUBLE)
+    unit = _largest_root(*((c, k) for k, c in enumerate(coefficients[1:], 1)))
     powers = np.multiply.accumulate(np.array([1.0, *[1.0 / unit] * len(matrix)], object))
     return coefficients * powers, sizes * powers, unit
 
@@ -85,22 +86,45 @@ def _bairstow_step(polynomial: Lanes, factor: Lanes) -> Lanes:
     return step * (1.0 / copysign(divisor, determinant))
 
 
+def _ferrari(quartic: Lanes) -> Lanes:
+    """A quadratic factor, nearly, from the largest root of the resolvent cubic."""
+    shift, a, b, c = 0.25 * quartic[1], *quartic[2:]
+    square = shift * shift
+    p, q = fma(-6.0, square, a), fma(shift, fma(8.0, square, -2.0 * a), b)
+    r = fma(shift, fma(shift, fma(-3.0, square, a), -b), c)
+    # The resolvent is t^3 + linear t + constant, and Newton's method closes in from one side.
+    linear = fma(p * (-1 / 3), p, -4.0 * r)
+    constant = fma(p, fma(p * (-2 / 27), p, r * (8 / 3)), -q * q)
+    above = (constant < 0.0) | (4.0 * linear * linear * linear + 27.0 * constant * constant <= 0.0)
+    t = where(above, 1.45, -1.45) * _largest_root((minimum(linear, 0.0), 2), (constant, 3))
+    for _ in range(_RESOLVENT_STEPS):
+        t = fma(2.0 * t, t * t, -constant) / fma(3.0 * t, t, linear)
+    u, total = sqrt(maximum(fma(p, -2 / 3, t), 0.0)), fma(p, 1 / 3, t)
+    v = 0.5 * (total - copysign(sqrt(maximum(fma(total, total, -4.0 * r), 0.0)), q))
+    return np.array([fma(2.0, shift, u), fma(shift, shift + u, v)])
+
+
 @unrolled
-def _first_factor(attempt: int) -> Lanes:
+def _first_factor(polynomial: Lanes) -> Lanes:
+    return _ferrari(polynomial) if len(polynomial) == 5 else _other_factor(0)
+
+
+@unrolled
+def _other_factor(attempt: int) -> Lanes:
     return in_lanes(np.array([1.1 - _GOLDEN * attempt, 0.9 - 0.37 * attempt * _GOLDEN]))
 
 
 @compiled
 def _quadratic_factor(polynomial: Lanes) -> Lanes:
-    factor, searching = filled(2, 0.0), every(is_finite(polynomial))
-    for attempt in range(_STARTS):
-        factor = where(searching, _first_factor(attempt), factor)
+    factor, searching = _first_factor(polynomial), every(is_finite(polynomial))
+    for attempt in range(1, _STARTS + 1):
         for _ in range(_STEPS_PER_START):
             step = _bairstow_step(polynomial, factor)
             factor = where(searching, factor + step, factor)
             searching &= ~(largest(abs(step)) < 1e-9)
             if not any_of(searching):
                 return factor
+        factor = where(searching, _other_factor(attempt), factor)
     return factor
 
 

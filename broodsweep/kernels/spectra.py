@@ -15,16 +15,19 @@ from broodsweep.kernels.steady import SteadySystem
 
 
 class Spectrum:
-    """A model's `count` eigenvalues: all of them, or the rightmost `delay_roots` of a DDE."""
+    """A model's `count` eigenvalues: all of them, or the rightmost `delay_roots` of a DDE.
 
-    def __init__(self, system: SteadySystem, delay_roots: int) -> None:
+    If `thrifty`, those well to the left of the unstable ones may be NaN.
+    """
+
+    def __init__(self, system: SteadySystem, delay_roots: int, thrifty: bool = False) -> None:
         self._is_flow, self._delayed, self.count = system.is_flow, None, len(system.kept)
         self.operations = 150.0 * self.count**2 * (1 if self.count <= LARGEST_IN_LANES else 30)
         if system.form.kind == "dde":
             from broodsweep.kernels.delay_spectrum import DelaySpectrum
 
-            self._delayed, self.count = DelaySpectrum(system.form, delay_roots), delay_roots
-            self.operations = self._delayed.operations
+            self._delayed = DelaySpectrum(system.form, delay_roots, thrifty=thrifty)
+            self.count, self.operations = delay_roots, self._delayed.operations
         self.is_whole = self._delayed is None
         self.fits_lanes = self.is_whole and self.count <= LARGEST_IN_LANES
 

@@ -16,7 +16,6 @@ from broodsweep.kernels.lanes import (
     Lanes,
     Mask,
     Memory,
-    clip,
     dot,
     in_lanes,
     is_finite,
@@ -55,8 +54,8 @@ class Station(NamedTuple):
 
     @classmethod
     def of(cls, packed: Any, states: int) -> "Station":
-        modes = len(packed) // 2 - states - 1
-        return cls(*np.split(packed, np.cumsum([states + 1, states + 1, modes])))
+        n, last = states + 1, len(packed) // 2 + states + 1
+        return cls(packed[:n], packed[n : 2 * n], packed[2 * n : last], packed[last:])
 
 
 def _norm(vector: Lanes) -> Lanes:
@@ -88,7 +87,7 @@ def _trend(
 ) -> tuple[Lanes, Mask]:
     """How far the worst growth strayed, with 1 allowed, and whether one changed sides.
 
-    A DDE's missing roots are NaN, and raise no objection.
+    A DDE's missing roots are NaN, and raise no objection unless they cross meanwhile.
     """
     strain, crossed = in_lanes(0.0), []
     for old, new, guess in zip(before, after, expected, strict=True):
@@ -98,7 +97,8 @@ def _trend(
         turned = (guess * old < 0.0) & (new * old > 0.0) & (minimum(abs(guess), abs(old)) > band)
         # A step that stops on the boundary would bracket the crossing with neither neighbour.
         unclear = (abs(new) <= band) & (abs(old) > 2.0 * band) & ~landing
-        strain = where(turned | unclear, maximum(strain, 2.0), strain)
+        unseen = ((old != old) & (new > band)) | ((new != new) & (old > band))
+        strain = where(turned | unclear | unseen, maximum(strain, 2.0), strain)
         crossed.append(((old > band) & (new <= band)) | ((old <= band) & (new > band)))
     return strain, some(crossed)
 
@@ -133,6 +133,19 @@ def _raised_floor(memory: Memory, new: Station, first: Mask) -> Lanes:
     return floor
 
 
+def _next_step(stride: Lanes, strain: Lanes, slopes: tuple[Lanes, Lanes], steps: Lanes) -> Lanes:
+    """After one that was accepted, at whose ends the parameter had these `slopes`."""
+    step = stride * where(strain < 1 / 32, 4.0, where(strain < 1 / 4, 2.0, 1.0))
+    step = where(steps == 1.0, 100.0 * stride, maximum(step, _FORCED_STEP))
+    step = minimum(step, LONGEST_STEP)
+    # Where the parameter is about to turn, leap well past that place or stay well short of it.
+    to_turn = stride * slopes[1] / (slopes[0] - slopes[1])
+    leap = 1.7 * to_turn
+    around = where(leap <= LONGEST_STEP, maximum(step, leap), minimum(step, 0.6 * to_turn))
+    step = where((to_turn > 0.0) & (to_turn < 2.0 * step), around, step)
+    return where(steps == 0.0, _FIRST_STEP, step)
+
+
 def judge(kind: Kind, wrapped: Function, feasible: Function) -> Function:
     """`f(memory, constants)`: accept or refuse the `corrected` trial, where its spectrum is in."""
 
@@ -151,21 +164,21 @@ def judge(kind: Kind, wrapped: Function, feasible: Function) -> Function:
         bend = _norm((new.tangent - memory.heading) * weights)
         drift = _norm((new.position - memory.trial) * weights) / (stride + 1e-10)
         bend = maximum(bend, 2.0 * drift) * (1 / _LARGEST_BEND)
-        strain = where(memory.steps > 1.0, maximum(strain, bend), bend)
-        accepted = due & usable & (first | (strain <= 1.0) | (stride <= _FORCED_STEP))
-
         slopes = memory.heading[-1] * weights[-1], new.tangent[-1] * weights[-1]
         turned = (slopes[0] * slopes[1] < 0.0) & (abs(slopes[0] - slopes[1]) > 1e-10)
+        # At a pitchfork an eigenvalue touches the boundary. Closing in on that would find noise.
+        mirrored = turned & ~crossed
+        strain = where((memory.steps > 1.0) & ~mirrored, maximum(strain, bend), bend)
+        accepted = due & usable & (first | (strain <= 1.0) | (stride <= _FORCED_STEP))
+
         back = memory.origin - here.position
         back[:-1] = wrapped(constants, back[:-1])
-        ending = where(accepted & ~first, _ending(memory, here, new, back, turned & ~crossed), 0.0)
+        ending = where(accepted & ~first, _ending(memory, here, new, back, mirrored), 0.0)
         stuck = (~accepted & (stride <= _SHORTEST_STEP)) | (memory.steps >= memory.most_steps)
         memory.ending = where(due, where(stuck, float(Ending.LOST), ending), memory.ending)
         memory.crossed = memory.crossed | (accepted & ~first & (crossed | turned))
 
-        longer = stride * where(strain < 1 / 32, 4.0, where(strain < 1 / 4, 2.0, 1.0))
-        longer = where(memory.steps == 1.0, 100.0 * stride, clip(longer, _FORCED_STEP, np.inf))
-        longer = where(first, _FIRST_STEP, minimum(longer, LONGEST_STEP))
+        longer = _next_step(stride, strain, slopes, memory.steps)
         shorter = stride * where(usable, 0.5, 0.25)
         memory.step = where(due, where(accepted, longer, shorter), memory.step)
         memory.steps = memory.steps + where(due, 1.0, 0.0)

@@ -16,7 +16,7 @@ from broodsweep.kernels.lanes import Layout, Memory, compiled, in_lanes, unrolle
 from broodsweep.kernels.running import Kernel, Pace
 from broodsweep.kernels.values import DOUBLE, INTEGER, Value, any_lane, as_value, emitter
 
-_BATCH_BYTES = 4 << 20
+_BATCH_BYTES = 12 << 20
 _BYTE = ir.IntType(8)
 Outputs = Mapping[str, type]
 
@@ -128,10 +128,15 @@ class Stream:
         room = max(count, width)
         results = {name: self._empty(name, room) for name in self._outputs}
         rows = [np.ascontiguousarray(row, float) for name in self._inputs for row in inputs[name]]
-        rows = [row if len(row) >= width else row[np.arange(width) % len(row)] for row in rows]
-        table = [array.ctypes.data for array in results.values()]
-        for row in rows:
-            table += [row.ctypes.data, 8 if len(row) == room else 0]
+        short = np.empty((len(rows), width))  # rows that do not fill the lanes are repeated here
+        table, spare = [array.ctypes.data for array in results.values()], short.ctypes.data
+        for i, row in enumerate(rows):
+            if len(row) == room:
+                table += [row.ctypes.data, 8]
+            else:
+                short[i] = row[-1]
+                short[i, : len(row)] = row
+                table += [spare + 8 * width * i, 0]
         addresses, record = np.array(table, np.int64), self._kernel.batch(1)
         record["table"], record["count"] = addresses.ctypes.data, room
         for name, value in settings.items():

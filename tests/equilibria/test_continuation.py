@@ -56,9 +56,23 @@ def test_a_pitchfork_from_either_branch(start):
     np.testing.assert_allclose(cube.rho_critical[:, 0], 1, rtol=1e-10)
 
 
-@pytest.mark.parametrize("between", [(1, 100), (2.5, 12), (4.9, 5.6)])
+def test_a_pitchfork_away_from_zero_is_one_branch_point():
+    """The toggle switch loses its symmetry where u^n = 1/(n - 1)."""
+    toggle = bs.ODE(
+        {"u": "a/(1 + v^n) - u", "v": "a/(1 + u^n) - v"},
+        params={"a": 5, "n": 2},
+        initial={"u": 5, "v": 0.1},
+    )
+    n = np.linspace(1.5, 6, 500)
+    cube = sweep(toggle, {"n": n}, bs.Bifurcations("a", (0.1, 10)))
+    assert words(cube.bifurcation) == [["branch_point", "none", "none", "none"]] * len(n)
+    np.testing.assert_allclose(cube.a_critical[:, 0], n * (n - 1) ** (-1 - 1 / n), rtol=1e-10)
+    assert (cube.crossings_truncated == 0).all()
+
+
+@pytest.mark.parametrize("between", [(1, 100), (2.5, 12), (4.9, 5.6), (4.99, 5.01)])
 def test_an_invasion_is_exact_although_the_equations_cancel_there(between):
-    over = {"r": np.linspace(0.1, 1.9, 25), "a": np.linspace(0.18, 0.204, 20)}
+    over = {"r": np.linspace(0.1, 1.9, 25), "a": 1 / np.linspace(*between, 22)[1:-1]}
     cube = sweep(PARASITOID, over, bs.Bifurcations("K", between)).isel(crossing=0)
     assert (bs.labels(cube.bifurcation) == "branch_point").all()
     assert (cube.crossings_truncated == 0).all()

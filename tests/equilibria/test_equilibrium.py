@@ -47,6 +47,20 @@ def test_a_poor_guess_finds_coexistence_and_not_a_trivial_root(guess):
     np.testing.assert_allclose(cube.P_eq, expected, rtol=1e-9, atol=1e-10)
 
 
+@pytest.mark.parametrize("start", [None, {"L": 1, "P": 1, "A": 1}])
+def test_stages_that_can_only_die_out_together_are_found_alive(start):
+    """Larvae, pupae and adults of flour beetles, which persist if 0.8 b > 0.5."""
+    beetles = bs.Map(
+        {"L": "b*A*exp(-0.01*(L + A))", "P": "0.8*L", "A": "P*exp(-0.005*A) + 0.5*A"},
+        params={"b": 7},
+        initial={"L": 250, "P": 5, "A": 100},
+    )
+    b = np.geomspace(0.1, 100, 40)
+    cube = sweep(beetles, {"b": b}, bs.Equilibrium(start))
+    L, A = cube.L_eq.values[b > 0.625], cube.A_eq.values[b > 0.625]
+    np.testing.assert_allclose(0.01 * L + 0.015 * A, np.log(1.6 * b[b > 0.625]), rtol=1e-11)
+
+
 def test_a_guess_with_zeros_asks_for_the_trivial_root():
     cube = sweep(PARASITOID, {"K": [2, 50]}, bs.Equilibrium({"H": 20, "P": 0}))
     np.testing.assert_allclose([cube.H_eq, cube.P_eq], [[2, 50], [0, 0]], rtol=1e-14)

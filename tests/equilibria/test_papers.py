@@ -70,10 +70,10 @@ def test_neimark_sacker_points(case, start):
 
 
 def test_the_whole_story_of_takasu1993_along_aK():
-    found = crossings(TAKASU, "K", (1, 500), {"s_H": 0.339})
+    found = crossings(TAKASU, "K", (1, 500), {"s_H": 0.339}, of="aK")
     assert words(found.bifurcation) == ["branch_point", "neimark_sacker"] * 2
     assert words(found.crossing_branch) == ["host_only", "acceptors", "acceptors", "mixed"]
-    aK = 0.7 * found.K_critical.values
+    aK = found.aK_critical.values
     np.testing.assert_allclose(aK[1::2], [30.944, 54.631], atol=5e-4)
     thresholds = derived(TAKASU, {"s_H": 0.339}, ["A1", "A2"])
     np.testing.assert_allclose(aK[::2], [*thresholds.values()], rtol=1e-10)
