@@ -1,6 +1,8 @@
 """Rewrite a model's delays and integrals as a DelaySystem."""
 
+import functools
 import math
+from collections import Counter
 from collections.abc import Mapping, Sequence
 
 import numpy as np
@@ -24,6 +26,7 @@ from broodsweep.models.expression import (
     ZERO,
     Expr,
     apply,
+    nodes,
     number,
     substitute,
     symbol,
@@ -63,11 +66,20 @@ def _minus(a: Expr, b: Expr) -> Expr:
     return a if b is ZERO else a - b
 
 
+def _summands(root: Expr) -> Counter[Expr]:
+    found = []
+    while root.op in ("add", "sub"):
+        found.append(root.args[1] if root.op == "add" else negated(root.args[1]))
+        root = root.args[0]
+    return Counter([root, *found])
+
+
 class _Writer:
     def __init__(self, form: Form, decided: Mapping[Expr, float], narrow: bool) -> None:
         self.decided, self.narrow = decided, narrow
         self.own = frozenset(map(symbol, form.states))
         self.system = DelaySystem(dict.fromkeys(map(symbol, form.states), ZERO))
+        self.written = set(nodes([*form.equations.values(), *form.derived.values()]))
         self.done: dict[Expr, Expr] = {}
         self.exponentials: dict[Expr, Expr] = {}  # of the CLOCK, with their rates
 
@@ -159,8 +171,17 @@ class _Writer:
             return usual
         return apply("where", apply("lt", apply("abs", width), STEP), narrow, usual)
 
+    def width(self, low: Expr, high: Expr) -> Expr:
+        """Rounded as the model would divide by it: from `tau` to `tau + w` it is exactly w."""
+        plain, upper, lower = _minus(high, low), _summands(high), _summands(low)
+        shared = upper & lower
+        if plain in self.written or not shared:
+            return plain
+        rest = [*(upper - shared).elements(), *map(negated, (lower - shared).elements())]
+        return functools.reduce(plus, rest, ZERO)
+
     def finite(self, term: Term, signal: Expr, power: int, low: Expr, high: Expr) -> Expr:
-        sums, width = self.filter(signal, term.rate, False, power), _minus(high, low)
+        sums, width = self.filter(signal, term.rate, False, power), self.width(low, high)
         near, far = plus(low, term.lag), plus(high, term.lag)
         usual = ZERO
         for j in range(power + 1):
@@ -212,11 +233,11 @@ class _Writer:
                 "exponential or whole-numbered gamma weight. Give it a name under `derived`, "
                 "and delay that name instead."
             )
-        offsets = [offset_of(read.args[1], variable) for read in reads_in([integrand])]
-        offset = next((each for each in offsets if each is not None), ZERO)
+        found = dict.fromkeys(offset_of(read.args[1], variable) for read in reads_in([integrand]))
+        offsets = [each for each in found if each is not None] or [ZERO]
         leaf, sign = symbol(f"#sum{len(self.system.quadratures)}"), ONE
         if high is not ENDLESS:
             sign = apply("sign", _minus(high, low))
             low, high = apply("min", low, high), apply("max", low, high)
-        self.system.quadratures.append(Quadrature(variable, low, high, offset, {leaf: integrand}))
+        self.system.quadratures.append(Quadrature(variable, low, high, offsets, {leaf: integrand}))
         return times(sign, apply("delay", leaf, ZERO))

@@ -49,12 +49,12 @@ class Window(NamedTuple):
 
 @dataclass(frozen=True)
 class Quadrature:
-    """Integrals from `low` up to `high`. The present state is read at `variable` + `offset`."""
+    """Integrals from `low` up to `high`. Lags of `variable` + c have their c in `offsets`."""
 
     variable: Expr
     low: Expr
     high: Expr
-    offset: Expr
+    offsets: list[Expr]
     integrands: Mapping[Expr, Expr]  # by the leaf that stands for the result
 
 

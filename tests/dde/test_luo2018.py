@@ -14,11 +14,15 @@ from tests.ode.systems import assert_same_bits, run, statuses
 CASES = json.loads((Path(__file__).parents[1] / "reference" / "luo2018.json").read_text())
 ORBITS = [case for case in CASES if "time" in case]
 LUO = bs.load_model("luo2018")
-OSCILLATING = {"u_xa": 0.2, "c": 0.2}
 
 
 def started(**states):
     return {f"{name}_initial": value for name, value in states.items()}
+
+
+# With all initial values given, as in the reference cases, the tests share a kernel.
+PUBLISHED = started(Lx=5, Ax=5, Ly=8, Ay=8, Az=7)
+OSCILLATING = PUBLISHED | {"u_xa": 0.2, "c": 0.2}
 
 
 @pytest.mark.parametrize("settings", [{"rtol": 1e-7}, {"dt": 0.02}], ids=str)
@@ -43,7 +47,7 @@ def test_the_order_is_four_with_integrals():
 
 
 def test_the_equilibrium_is_kept_for_a_long_time():
-    orbit = run(LUO, bs.Trajectory(), 1e5, 0)
+    orbit = run(LUO, bs.Trajectory(), 1e5, 0, fixed=PUBLISHED)
     np.testing.assert_allclose(
         [orbit.Lx, orbit.Ax], [[1.727680162530023], [22.339565893415156]], rtol=1e-9
     )
@@ -63,7 +67,7 @@ def test_the_cycle_begins_at_the_hopf_point():
 
 def test_delays_of_zero_are_a_limit():
     over = {"tau_x": [0, 1e-7], "tau_y": [0, 1e-7]}
-    cube = run(LUO, bs.Trajectory(), 0, 20, over)
+    cube = run(LUO, bs.Trajectory(), 0, 20, over, fixed=PUBLISHED)
     assert statuses(cube) == [["ok"] * 2] * 2
     states = states_of(cube, LUO)
     np.testing.assert_allclose(states - states[:, :1, :1], 0, atol=1e-4)
@@ -79,10 +83,10 @@ def test_bits_depend_on_neither_chunks_nor_neighbours():
 
 @pytest.mark.filterwarnings("ignore::broodsweep.BroodsweepWarning")
 def test_deep_troughs_and_deficits_are_flagged():
-    troughs = {"u_xa": 1, "c": 0.01, "C1": 2} | started(Az=0)
+    troughs = PUBLISHED | {"u_xa": 1, "c": 0.01, "C1": 2} | started(Az=0)
     assert statuses(run(LUO, bs.Trajectory(), 500, 0, fixed=troughs, dt=0.1)) != "ok"
-    deficit = {"c": 0.4} | started(Lx=20, Ax=0.5)
-    assert statuses(run(LUO, bs.Trajectory(), 500, 0, fixed=deficit)) != "ok"
+    deficit = PUBLISHED | {"c": 0.4} | started(Lx=20, Ax=0.5)
+    assert statuses(run(LUO, bs.Trajectory(), 100, 0, fixed=deficit, dt=0.02)) != "ok"
 
 
 def test_the_reduced_model_without_delay_is_an_ode():
@@ -103,3 +107,13 @@ def test_the_reduced_model_without_delay_is_an_ode():
     )
     np.testing.assert_allclose(states_of(orbit, model), exact.y, atol=1e-7)
     assert states_of(bs.simulate(model, 500), model)[:, -1].max() < 1e-6
+
+
+def test_carry_hands_on_what_the_integrals_need():
+    settings = {"fixed": OSCILLATING, "rtol": 1e-8}
+    over = {"tau_x": [0.3, 2, 7], "b": 6 + 1e-13 * np.arange(3)}
+    lines = run(LUO, bs.Trajectory(), 40, 0, over, carry="b", **settings)
+    whole = run(LUO, bs.Trajectory(), 120, 0, {"tau_x": over["tau_x"]}, **settings)
+    np.testing.assert_allclose(lines.Lx[:, -1], whole.Lx, rtol=1e-7)
+    alone = run(LUO, bs.Trajectory(), 40, 0, over | {"tau_x": [2]}, carry="b", **settings)
+    assert_same_bits(alone, lines.isel(tau_x=[1]))

@@ -8,7 +8,7 @@ from scipy.integrate import quad
 
 import broodsweep as bs
 from broodsweep.models.delay_rewriting import delay_system
-from tests.ode.systems import run, statuses
+from tests.ode.systems import assert_same_bits, run, statuses
 
 pytestmark = pytest.mark.filterwarnings("ignore::broodsweep.BroodsweepWarning")
 
@@ -115,6 +115,18 @@ def test_a_window_that_shrinks_to_nothing_has_its_limit(low):
         np.testing.assert_allclose(cube[name] - weight * signal(cube.time - low), 0, atol=1e-5)
 
 
+def test_a_vanishing_window_has_its_limit_however_it_is_written():
+    means = {
+        "later": "integral(x(t - u), u, tau, w + tau)/w",
+        "around": "integral(x(t - u), u, tau - w/2, tau + w/2)/w",
+        "scaled": "integral(x(t - u), u, tau*(1 - e), tau*(1 + e))/(2*tau*e)",
+    }
+    cube = traced(driven(means, tau=0.7, w=0, e=0), 0, 5, over={"w": [0, 1e-20, 1e-13, 1e-8]})
+    assert statuses(cube) == ["ok"] * 4
+    for name in means:
+        np.testing.assert_allclose(cube[name] - signal(cube.time - 0.7), 0, atol=1e-6)
+
+
 def test_endless_windows():
     model = driven(
         {
@@ -165,6 +177,16 @@ def test_a_weight_with_a_heavy_tail():
     )
 
 
+def test_quadrature_is_cut_wherever_the_history_jumps():
+    model = bs.DDE(
+        {"x": "0", "y": "integral(abs(u)*(x(t - u) - x(t - u - 0.4)), u, 0, 9)"},
+        initial={"x": "where(t < 0, 0, 1)", "y": 0},
+    )
+    orbit = bs.simulate(model, 5, dt=0.17)
+    exact = (orbit.time**3 - np.maximum(orbit.time - 0.4, 0) ** 3) / 6
+    np.testing.assert_allclose(orbit.y, exact, atol=1e-12)
+
+
 def test_nested_and_delayed_integrals():
     inner = "integral(exp(-v)*x(t - v), v, 0, 1)"
     model = driven(
@@ -204,7 +226,7 @@ def test_the_uniform_kernel_loses_stability_where_it_should(t1, t2, onset):
 
 @pytest.mark.parametrize(("p", "tolerance"), [(2, 1e-6), (2 + 1e-9, 1e-4)], ids=["chain", "sum"])
 def test_the_gamma_kernel(p, tolerance):
-    orbit = bs.simulate(GAMMA, 10, fixed={"p": p}, every=1, rtol=tolerance / 10)
+    orbit = bs.simulate(GAMMA, 10, fixed={"p": p, "x_initial": 0.5}, every=1, rtol=tolerance / 10)
     exact = [1.22959261242, 1.0317494063, 1.05850380058]
     np.testing.assert_allclose(orbit.x.sel(time=[1, 5, 10]), exact, atol=tolerance, rtol=0)
 
@@ -215,3 +237,11 @@ def test_the_gamma_kernel_loses_stability_where_it_should(p, onset):
     cube = run(GAMMA, bs.Trajectory(every=0.1), 0, 100, over, fixed=fixed, rtol=1e-5)
     early, late = (cube.x.sel(time=slice(start, start + 40)).std("time") for start in (20, 60))
     assert (late > early).values.tolist() == [False, True]
+
+
+def test_the_bits_of_a_quadrature_do_not_depend_on_neighbours():
+    settings, means = {"fixed": {"p": 2.5, "x_initial": 0.5}, "rtol": 1e-4}, [0.02, 1.9, 0.4, 1]
+    cube = run(GAMMA, bs.Trajectory(), 0, 5, {"T": means}, **settings)
+    for place, mean in enumerate(means):
+        alone = run(GAMMA, bs.Trajectory(), 0, 5, {"T": [mean]}, **settings)
+        assert_same_bits(alone, cube.isel(T=[place]))

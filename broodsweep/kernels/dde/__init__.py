@@ -19,7 +19,7 @@ In the kernel:
 
     loop, record, wiring     the loop, its memory, and the place of each state
     steps, delayed_terms     one step, and the parts of its slopes that come from the past
-    ring, history            the past after time 0, and before it
+    ring, history, warm_up   the past after time 0 and before it, and the steps through that
     verdict, observing       each step's error, and what observers see of it
     upkeep                   about once per delay: `running_sums` and `tangent_frame`
 """

@@ -25,22 +25,24 @@ _NO_VARIABLE = local("none")
 
 
 def _integrator(wiring: Wiring, quadrature: Quadrature) -> Any:
-    """`integrate(memory, now)`: Gauss's rule on each panel. The one that holds time 0 is cut."""
+    """`integrate(memory, now)`: Gauss's rule on each panel. Those that hold time 0 are cut."""
     integrands = delayed_terms(wiring, list(quadrature.integrands.values()), quadrature.variable)
-    offset = wiring.code.formula(quadrature.offset)
+    offsets = wiring.code.formula(quadrature.offsets)
     name, count = f"sum{wiring.system.quadratures.index(quadrature)}", len(quadrature.integrands)
     gauss = [[node, weight] for node, weight in zip(NODES, WEIGHTS, strict=True)]
 
     def integrate(memory: Memory, now: Lanes) -> Lanes:
         panels, rule = getattr(memory.sums, name), spilled(block(gauss))
-        total, cut = variable(block([0.0] * count)), now[0] - offset(memory.constants)
+        total, cuts = variable(block([0.0] * count)), now[0] - offsets(memory.constants)
         for panel in counting(0, panels.count):
             left, right = panels.edges[panel], panels.edges[panel + 1]
-            inside = (cut > left) & (cut < right)
-            middle = where(inside, cut, right)
-            for piece in counting(0, any_of(inside).to(INTEGER) + 1):
-                low = where(piece == 0, left, middle)
-                width = where(piece == 0, middle, right) - low
+            inner_cuts = sum(any_of((cut > left) & (cut < right)).to(INTEGER) for cut in cuts)
+            reached = variable(left)
+            for _ in counting(0, inner_cuts + 1):
+                low, high = reached[0], right
+                for cut in cuts:
+                    high = where((cut > low) & (cut < high), cut, high)
+                reached[0], width = high, high - low
                 for j in counting(0, len(gauss)):
                     node, weight = rule[j]
                     values = integrands(memory, now, fma(width, node, low))

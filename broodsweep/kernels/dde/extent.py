@@ -71,10 +71,10 @@ class Extent:
             is_plain = each.high is ENDLESS and not self.system.filters
             is_plain &= TIME not in nodes(integrands) and all(
                 read.args[0] in self.system.slopes
-                and offset_of(read.args[1], each.variable) is each.offset
+                and offset_of(read.args[1], each.variable) is not None
                 for read in reads
             )
-            far = np.clip(1.25 * end - self.points.evaluate([each.offset])[0], low, high)
+            far = np.clip(1.25 * end - self.points.evaluate(each.offsets).min(axis=0), low, high)
             found.append(np.where(is_plain & ~history_varies, far, high))
         return found
 

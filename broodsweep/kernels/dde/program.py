@@ -1,6 +1,6 @@
 """The kernel of one delay system, and running a plan through it."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from typing import Any
 
 import numpy as np
@@ -55,6 +55,11 @@ def _sharing_a_ring(layout: Layout, width: int, count: int, rows: int) -> Batch:
     return Batch(layout, memory[:groups], count)
 
 
+def _progress(batch: Batch, width: int) -> Callable[[int], float]:
+    steps, done = _by_group(batch["last"] + batch["shift"], width).max(axis=-1) + 1, batch.view("n")
+    return lambda group: done[group] / steps[group]
+
+
 class Program:
     def __init__(
         self,
@@ -85,9 +90,7 @@ class Program:
             most = width * max(1, _KEPT_RINGS_BYTES // ring_bytes)
         for chosen in np.split(order, range(most, len(order), most)):
             batch = self._prepared(plan, chosen)
-            steps = _by_group(batch["last"] + batch["shift"], width).max(axis=-1) + 1
-            done = batch.view("n")
-            self._kernel.run(batch, pace, lambda group, n=done, of=steps: n[group] / of[group])  # type: ignore[misc]
+            self._kernel.run(batch, pace, _progress(batch, width))
             yield chosen, batch
 
     def _blank(self, plan: Plan, chosen: np.ndarray) -> Batch:

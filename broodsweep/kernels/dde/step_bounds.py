@@ -29,7 +29,7 @@ def is_valid(extent: Extent) -> np.ndarray:
     rates = extent.points.evaluate(each.rate for each in system.filters)
     widths = [high - low for low, high in extent.windows]
     values = np.vstack([extent.points.evaluate(system.lags), abs(rates), *lags, *widths])
-    return ((values >= 0) & (values < np.inf)).all(axis=0)
+    return np.logical_and.reduce((values >= 0) & (values < np.inf))
 
 
 def least_steps(

@@ -77,7 +77,8 @@ class Search:
             (accurate & ~outcome.left_range, Status.OK),
             (accurate | spent | np.isnan(error), Status.INACCURATE),
         ]
-        self.status[places] = np.select(*zip(*verdicts, strict=True), Status.PENDING)
+        conditions, statuses = zip(*verdicts, strict=True)
+        self.status[places] = np.select(conditions, statuses, Status.PENDING)
         cut = np.maximum(_SAFETY / np.sqrt(np.sqrt(np.nan_to_num(error, nan=1.0))), _SHARPEST_CUT)
         cut = np.where(outcome.overflowed(), 1.0, np.where(broken, _SHARPEST_CUT, cut))
         self.step[places] = np.clip(cut * step, self._least[places], self._coarsest[places])

@@ -9,30 +9,28 @@ import math
 from typing import Any
 
 from broodsweep.kernels.dde.delayed_terms import delayed_terms
-from broodsweep.kernels.dde.history import JUST_BEFORE, history_reader
 from broodsweep.kernels.dde.ring import (
     loaded,
     store,
     stretch_where,
 )
 from broodsweep.kernels.dde.unrolling import block
+from broodsweep.kernels.dde.warm_up import start_values, warming_up
 from broodsweep.kernels.dde.wiring import Wiring
 from broodsweep.kernels.jit import Function
 from broodsweep.kernels.lanes import (
     Lanes,
-    Mask,
     Memory,
     any_of,
     compiled,
     fma,
-    minimum,
     outlined,
     stack,
     unrolled,
     where,
 )
 from broodsweep.models.delays import CLOCK
-from broodsweep.models.expression import TIME, ZERO, Expr, nodes
+from broodsweep.models.expression import TIME, Expr, nodes
 
 Step = tuple[Lanes, Lanes, Lanes, Lanes]
 _PASSES = 4  # over a step that reads itself; each gains an order
@@ -69,7 +67,7 @@ def _runge_kutta(slope: Function) -> Function:
 
 def _keeper(wiring: Wiring) -> Function:
     @unrolled
-    def keep(memory: Memory, n: int, cubics: Lanes) -> None:
+    def keep(memory: Memory, n: Any, cubics: Lanes) -> None:
         kept = cubics[:, wiring.tracks]
         if wiring.carries:  # a lane that has finished still needs its last steps
             running = memory.index <= memory.last
@@ -100,8 +98,8 @@ def quick_step(wiring: Wiring) -> Function:
 
     @compiled
     def step(memory: Memory, n: int) -> Step:
-        h, last_stretch = memory.step, memory.last_stretch
-        t = fma(memory.index - last_stretch[1], h, last_stretch[0])
+        h, stretch = memory.step, memory.last_stretch
+        t = fma(memory.index - stretch[1], h, stretch[0])
         middle, end = forced(memory, n, t, 0), forced(memory, n, t, 1)
         memory.x, memory.slope, cubics, defect = rule(
             memory, memory.x, memory.slope, h, middle, end
@@ -113,60 +111,15 @@ def quick_step(wiring: Wiring) -> Function:
 
 
 def careful_step(wiring: Wiring) -> Function:
-    """Also serves before time 0, where the history drives the auxiliary states.
-
-    Each of those starts as late as it can be: a running sum at 0, and a chain at its signal.
-    """
-    system, size, own = wiring.system, wiring.size, wiring.own
-    seeds = [ZERO] * len(wiring.states)
-    for each in system.filters:
-        for state in each.states if each.endless else ():
-            seeds[wiring.states.index(state)] = each.signal
-    slopes = list(system.slopes.values())
-    forcing = _forcing_of(slopes + seeds, wiring.states)
-    formula, seeded = (wiring.code.formula(f, wiring.states, forcing) for f in (slopes, seeds))
-    evaluate, history, keep = (
-        delayed_terms(wiring, forcing),
-        history_reader(wiring),
-        _keeper(wiring),
-    )
-    auxiliary = [place for place in range(len(wiring.states)) if place % size >= own]
-
-    @unrolled
-    def prescribed(memory: Memory, x: Lanes, time: Lanes, mask: Mask) -> Lanes:
-        given = history(memory, time)
-        return block([where(mask, given[i], x[i]) if i in given else x[i] for i in range(len(x))])
-
-    @unrolled
-    def driven(memory: Memory, x: Lanes, time: Lanes) -> Lanes:
-        if not auxiliary:
-            return x
-        return prescribed(memory, x, minimum(time, JUST_BEFORE), memory.index < 0.0)
-
-    @unrolled
-    def started(memory: Memory, x: Lanes, given: Any) -> Lanes:
-        seed, filter_starts = (
-            seeded(memory.constants, driven(memory, x, given[0]), given[1]),
-            memory.filter_starts,
-        )
-        x = x.copy()
-        for i in auxiliary:
-            x[i] = where(memory.index < filter_starts[i % size - own], seed[i], x[i])
-        return x
-
-    @unrolled
-    def blank_if_unstarted(memory: Memory, cubics: Lanes) -> Lanes:
-        cubics = cubics.copy()
-        for i in auxiliary:
-            cubics[:, i] = where(
-                memory.index < memory.filter_starts[i % size - own], 0.0, cubics[:, i]
-            )
-        return cubics
-
+    """Also serves before time 0. A step that reads itself is repeated, from a straight line."""
+    slopes = list(wiring.system.slopes.values())
+    forcing = _forcing_of(slopes + start_values(wiring), wiring.states)
+    formula, keep = wiring.code.formula(slopes, wiring.states, forcing), _keeper(wiring)
+    evaluated, stretch_of = unrolled(delayed_terms(wiring, forcing)), unrolled(stretch_where)
+    driven, end_early_step = warming_up(wiring, forcing)
     moment = unrolled(
         lambda memory, t, h, later: block([t + later, memory.clock + later, t + h * 0.5])
     )
-    evaluated, stretch_of = unrolled(evaluate), unrolled(stretch_where)
     line = unrolled(lambda x, rise: block([x, rise, x * 0.0, x * 0.0]))
 
     @outlined
@@ -199,9 +152,7 @@ def careful_step(wiring: Wiring) -> Function:
                 break
             guess = where(memory.reads_itself, cubics, guess)
         if any_of(index < 0.0):
-            cubics = blank_if_unstarted(memory, cubics)
-            following = started(memory, following, end)
-            following = prescribed(memory, following, (index + 1.0) * h, index < 0.0)
+            following, cubics = end_early_step(memory, following, cubics, h, end)
         memory.x = following
         keep(memory, n, cubics)
         return t, h, cubics, defect

@@ -1,5 +1,6 @@
 """The forms that one model takes at different points, each compiled when a point first needs it."""
 
+import itertools
 import math
 from collections.abc import Iterator, Sequence
 
@@ -13,7 +14,8 @@ from broodsweep.models.form import Form
 
 # The value of each undecided power or limit, or -1 where it is of no special kind.
 Choice = tuple[float, ...]
-_NUDGE, _LEAST_NUDGE = 2.0**-44, 1e-30
+# A share of a parameter, and the least that is added. The second survives a sum with a delay.
+_NUDGES = [(2.0**-44, 1e-30), (0.0, 2.0**-28)]
 
 
 class Variants:
@@ -53,12 +55,12 @@ def with_open_windows(system: DelaySystem, points: Points) -> Points:
     """With each window of no width opened by a hair, so that a mean over it has its limit."""
     widths = [window.width for window in system.windows]
     widths += [each.high - each.low for each in system.quadratures if each.high is not ENDLESS]
-    for width in dict.fromkeys(widths):
+    for width, (share, least) in itertools.product(dict.fromkeys(widths), _NUDGES):
         for name in reversed([node.value for node in nodes([width]) if node.op == "symbol"]):
             shut, value = points.evaluate([width])[0] == 0, points.values[name]
             if not shut.any():
                 break
-            moved = value + np.maximum(_NUDGE * abs(value), _LEAST_NUDGE)
+            moved = value + np.maximum(share * np.abs(value), least)
             [after] = Points({**points.values, name: moved}, points.count).evaluate([width])
             points = Points(
                 {**points.values, name: np.where(shut & (after != 0), moved, value)}, points.count
