@@ -10,8 +10,8 @@ import broodsweep as bs
 
 def main(size=256, out=Path("out")):
     model = bs.load_model("takasu1993")
-    measure = [bs.Orbit(["P", "H"], samples=1000), bs.Lyapunov(count=2), bs.Rotation(["H", "P"])]
-    settings = {"fixed": {"s_H": 0.339}, "transient": 200_000, "duration": 20_000}
+    measure = [bs.Orbit(["P", "H"], samples=4000), bs.Lyapunov(count=2), bs.Rotation(["H", "P"])]
+    settings = {"fixed": {"s_H": 0.339}, "transient": 100_000, "duration": 400_000}
     cube = bs.sweep(model, {"K": np.linspace(35, 90, size)}, measure, **settings)
 
     figure, axes = plt.subplots(2, 2, figsize=(12, 8), layout="constrained")

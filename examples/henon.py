@@ -16,7 +16,7 @@ def main(size=768, out=Path("out")):
     )
     plane = bs.sweep(
         henon,
-        over={"a": np.linspace(0.6, 2.2, size), "b": np.linspace(-0.4, 0.5, size)},
+        over={"a": np.linspace(0.6, 1.85, size), "b": np.linspace(-0.25, 0.5, size)},
         measure=[bs.Regime(), bs.Lyapunov(count=1)],
         transient=3000,
         duration=3000,

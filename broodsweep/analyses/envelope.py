@@ -51,7 +51,7 @@ def envelope_layout(size: int) -> Layout:
         widening=(),  # the most that a range has grown since the middle, as a ratio
         ringing=bool,  # a dropped state swings through zero
         revived=bool,  # a dropped state was not dying after all
-        rising=bool,  # a positive state is on its way back from below the range of doubles
+        rising=bool,  # a state is on its way up from below its floor, or the range of doubles
     )
 
 
@@ -91,6 +91,7 @@ def close_stretch(record: Memory, steadiness: Memory, ending: Mask, blur: float)
     swing, seen = largest(extent * weight), fma(size, LEAST_SWING, extent) + _NOTHING
     if any_of(ending & (closed > MIDDLE)):
         hidden = (size < _NOTHING) & (record.depth > record.last_depth)
+        hidden |= (size < record.floor) & _is_falling(-record.last_fall, -fall, False)
         record.rising = record.rising | (ending & (closed > MIDDLE) & some(hidden))
         lively = (record.dropped != 0.0) & ~dying & (size * weight > 0.5)
         record.revived = where(ending, some(lively), record.revived)

@@ -81,7 +81,7 @@ class Lyapunov(OrbitAnalysis):
         def read(record: Batch, run: Run) -> Results:
             assert run.growth is not None and run.spans is not None
             growth = run.growth[:, :count]
-            exponents = sum(growth) / sum(run.spans)
+            exponents = np.divide(sum(growth), sum(run.spans))
             levelled = _descending(np.where(_may_be_zero(growth), 0.0, exponents))
             dimension = kaplan_yorke(levelled, complete)
             return {"lyapunov": _descending(exponents), "kaplan_yorke": dimension}

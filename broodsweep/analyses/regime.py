@@ -8,8 +8,10 @@ import numpy as np
 
 from broodsweep.analyses.base import Context, FlagCounts, OrbitAnalysis, Probe, Results
 from broodsweep.analyses.outputs import Output
-from broodsweep.analyses.regime_flows import flow_observer, flow_regime
-from broodsweep.analyses.regime_maps import map_observer, map_regime
+from broodsweep.analyses.regime_flows import flow_regime
+from broodsweep.analyses.regime_maps import map_regime
+from broodsweep.analyses.returns_flows import flow_observer
+from broodsweep.analyses.returns_maps import map_observer
 from broodsweep.analyses.settings import checked_number
 from broodsweep.analyses.verdicts import Verdict
 from broodsweep.errors import BroodsweepError

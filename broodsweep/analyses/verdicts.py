@@ -72,7 +72,7 @@ def is_steady(record: Batch, closest: np.ndarray, leniency: float = 1.0) -> np.n
 
 
 def first_that_holds(tests: dict[Verdict, np.ndarray]) -> np.ndarray:
-    verdict = np.int8(Verdict.UNDECIDED)
+    verdict = np.array(Verdict.UNDECIDED, np.int8)
     for name, holds in reversed(tests.items()):
         verdict = np.where(holds, np.int8(name), verdict)
-    return np.asarray(verdict)
+    return verdict

@@ -59,7 +59,8 @@ def _check_simplices(form: Form) -> None:
         values |= {name: values[name] / total for name in group}
     for group in form.simplex:
         with np.errstate(all="ignore"):
-            total = Points(values, 1).evaluate(map(form.equations.get, group), {TIME: 0.0}).sum()
+            shares = [form.equations[name] for name in group]
+            total = Points(values, 1).evaluate(shares, {TIME: 0.0}).sum()
         if abs(total - 1) > _SUM_TOLERANCE:
             raise BroodsweepError(
                 f"{', '.join(group)} are listed as a simplex, but their equations do not keep "

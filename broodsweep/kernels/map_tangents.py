@@ -21,6 +21,7 @@ from broodsweep.kernels.lanes import (
     Layout,
     Memory,
     compiled,
+    largest,
     maximum,
     outlined,
     unrolled,
@@ -72,6 +73,13 @@ def _split(product: Lanes) -> tuple[Lanes, Lanes]:
     return fraction, where(product < 2.0**-1022, -math.inf, power)
 
 
+@unrolled
+def _shrunk(vector: Lanes) -> tuple[Lanes, Lanes]:
+    """The vector over a power of two near its length, and that power. It needs no division."""
+    bits = largest(abs(vector)).bits_as(INTEGER) & (2047 << 52)
+    return vector * ((2046 << 52) - bits).bits_as(DOUBLE), bits.bits_as(DOUBLE)
+
+
 @compiled
 def _accumulate(record: Memory, i: int, stretch: Lanes) -> None:
     fraction, power = _split(record.fractions[i] * stretch)
@@ -90,6 +98,12 @@ def _renormalising(vectors: int, count: int) -> Function:
         record.part += 1
 
     @compiled
+    def close_area(record: Memory) -> None:
+        if count > vectors:
+            _accumulate(record, vectors, abs(record.area))
+            record.area = 1.0
+
+    @outlined
     def renormalise(record: Memory, t: int) -> None:
         widest = record.area * 0.0
         for i in range(vectors):
@@ -98,16 +112,26 @@ def _renormalising(vectors: int, count: int) -> Function:
             if vectors > 1:
                 widest = maximum(widest, stretch)
                 record.strained = record.strained | (widest > _WIDEST_GAP * stretch)
-        if count > vectors:
-            _accumulate(record, vectors, abs(record.area))
-            record.area = 1.0
+        close_area(record)
         cut = record.transient + record.part * record.duration // GROWTH_PARTS
         while cut <= t and record.part <= GROWTH_PARTS:
             close_part(record)
             cut = record.transient + record.part * record.duration // GROWTH_PARTS
-        record.due = min(t + record.interval, cut)
+        record.due, record.cut = min(t + record.interval, cut), cut
 
-    return renormalise if vectors == 1 else outlined(renormalise.python)
+    @compiled
+    def rescale(record: Memory, t: int) -> None:
+        """A single vector need be of unit length only where a part ends."""
+        if t < record.cut and record.interval > 1:
+            vector, stretch = _shrunk(record.vectors[0])
+            record.vectors[0] = vector
+            _accumulate(record, 0, stretch)
+            close_area(record)
+            record.due = min(t + record.interval, record.cut)
+        else:
+            renormalise(record, t)
+
+    return rescale if vectors == 1 else renormalise
 
 
 class NoTangents:
@@ -141,7 +165,8 @@ class MapTangents:
             powers=each,
             growth=Buffer((), GROWTH_PARTS * count),
             strained=bool,
-            **dict.fromkeys(["first", "due", "interval", "part", "transient", "duration"], int),
+            **dict.fromkeys(["first", "due", "cut", "part"], int),
+            **dict.fromkeys(["interval", "transient", "duration"], int),
         )
         vector, area = [local(f"tangent {i}") for i in range(size)], local("area")
         moved = _pushed(rule, vector, relative)

@@ -43,6 +43,7 @@ from broodsweep.models.form import Form
 
 _STEPS_BETWEEN_CHECKS = 256  # a power of two
 _EXACT_STEPS = 256
+_JUDGED_TOGETHER = 8192  # points
 _SHORT_STEP = 400  # operations
 
 
@@ -220,6 +221,8 @@ class MapStepper(Stepper):
         live = len(self.states) * (1 + self.tangents) + min(self.code.constants, 12)
         self._kernel = Kernel(advance, layout, lane_width(live, points))
         self.batch_size = self._kernel.batch_size
+        if self.tangents:  # numpy's many calls to judge a batch then outweigh the cache
+            self.batch_size *= min(4, -(-_JUDGED_TOGETHER // self.batch_size))
 
     def _iterate(
         self,

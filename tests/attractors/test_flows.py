@@ -85,3 +85,13 @@ def test_a_delayed_angle_is_compared_on_the_circle():
     cube = run(locked, {}, [bs.Regime(), bs.Rotation("p")], 100, 200)
     speed = brentq(lambda w: 1 - 0.5 * math.sin(2 * w) - w, 0, 1)
     np.testing.assert_allclose([cube.period, 1 / cube.rotation_number], math.tau / speed, 1e-5)
+
+
+def test_a_stay_at_a_saddle_is_no_rest():
+    rivals = bs.ODE(
+        {"x": "x*(1 - x - a*y - b*z)", "y": "y*(1 - y - a*z - b*x)", "z": "z*(1 - z - a*x - b*y)"},
+        params={"a": 0.8, "b": 1.3},
+        initial={"x": 0.6, "y": 0.3, "z": 0.1},
+    )
+    cube = run(rivals, {"b": np.r_[1.1, np.linspace(1.21, 1.5, 30)]}, [bs.Regime()], 100, 1000)
+    assert regimes(cube).tolist() == ["fixed_point", *["undecided"] * 30]

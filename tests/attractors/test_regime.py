@@ -85,8 +85,10 @@ def test_both_sides_of_a_neimark_sacker_point(transient, duration):
     assert_only(cube, "quasiperiodic", "undecided")
 
 
-def test_a_map_of_an_interval_has_no_torus():
+def test_a_cascade_of_flips_has_no_torus():
     cube = run(LOGISTIC, {"r": np.linspace(3.5695, 3.5705, 2000)}, transient=5000, duration=5000)
+    assert_only(cube, "periodic", "chaotic", "undecided")
+    cube = run(HENON, {"a": np.linspace(1.0575, 1.0585, 2000)}, transient=5000, duration=5000)
     assert_only(cube, "periodic", "chaotic", "undecided")
 
 
