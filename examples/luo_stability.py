@@ -15,7 +15,7 @@ HISTORY = {"Lx": 5.8043, "Ax": 1.325, "Ly": 1, "Ay": 10, "Az": 0}
 def main(size=96, out=Path("out")):
     model = bs.load_model("luo2018")
     delays = np.linspace(0.5, 6, size)
-    plane = {"tau_y": delays, "tau_x": delays}
+    plane = {"tau_x": delays, "tau_y": delays}
     start = {f"{state}_initial": value for state, value in HISTORY.items()}
     simulated = bs.sweep(
         model, plane, bs.Summary("Lx"), fixed=OSCILLATING | start, transient=1500, duration=200
@@ -28,9 +28,9 @@ def main(size=96, out=Path("out")):
     figure, ax = plt.subplots(figsize=(7, 5.4), layout="constrained")
     simulated.Lx_std.attrs["long_name"] = "simulated amplitude of crow chicks"
     bs.plot(simulated, "Lx_std", ax=ax)
-    ax.contour(delays, delays, growth, levels=[0], colors="crimson")
-    ax.plot([], [], color="crimson", label="crows with cuckoos lose stability")
-    ax.legend(loc="upper right")
+    ax.contour(delays, delays, growth.T, levels=[0], colors="crimson")
+    ax.plot([], [], color="crimson", label="edge of the stability of crows with cuckoos")
+    ax.legend(loc="lower left")
     ax.set_title("Where crows and cuckoos cycle (Luo et al. 2018, u_xa = c = 0.2)")
     out.mkdir(parents=True, exist_ok=True)
     figure.savefig(out / "luo_stability.png", dpi=130)

@@ -152,6 +152,14 @@ def test_any_weight(integral, transform):
     assert_solved(cube.eigenvalue.values, lambda z: z + 1 + 3 * transform(z))
 
 
+def test_bits_depend_on_no_neighbour():
+    summed = at_zero("-integral(x(t - u)/(1 + u), u, 0, T)", T=1)
+    for model, over in [(summed, {"T": [0, 0.3, 2, 30]}), (GAMMA, {"p": [1, 1.5, 2, 2.5, 30]})]:
+        alone = bs.sweep(model, over, bs.Equilibrium(count=3), chunks=dict.fromkeys(over, 1))
+        assert np.isfinite(alone.eigenvalue[:, 0]).all()
+        np.testing.assert_array_equal(alone.eigenvalue, roots_of(model, over, 3))
+
+
 @pytest.mark.parametrize("top", [30, 200, 1000])
 def test_a_window_that_is_far_longer_than_its_weight(top):
     model = at_zero("-x - 2*integral(exp(-u)*x(t - u), u, 0, top)", top=1)
@@ -169,3 +177,11 @@ def test_quadrature_within_quadrature_is_refused():
     inner = "integral(exp(-v^2)*x(t - u - v), v, 0, u)"
     with pytest.raises(bs.BroodsweepError, match="integral around it"):
         roots_of(at_zero(f"-integral({inner}, u, 0, 1)"))
+
+
+def test_a_faint_short_window_repeats_no_root():
+    """The equation is linear far and wide, so that all estimates leap to its one slow root."""
+    model = at_zero("-x/40 + integral(u^2*exp(-u/2)*x(t - u), u, 1e-3, top)/80", top=1)
+    roots = roots_of(model, {"top": np.linspace(1.1e-3, 2e-3, 30)})
+    np.testing.assert_allclose(roots[:, 0], -1 / 40, rtol=1e-8)
+    assert (roots[:, 1:].real < -1e4).all()

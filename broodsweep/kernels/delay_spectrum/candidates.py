@@ -14,6 +14,7 @@ from broodsweep.kernels.delay_spectrum.polishing import polished
 from broodsweep.kernels.delay_spectrum.stacks import eigenvalues, slices, solved
 
 _WORK_AT_ONCE = 1e7  # in cubes of a matrix's size
+_TILES_AT_ONCE = 2**14
 _DEEP = 6.0  # so many e-foldings over the longest lag to the left of 0 need tiles of their own
 _LONGEST_MOVE, _SETTLED = 80.0, 2.0
 
@@ -73,10 +74,9 @@ def _tile_roots(
     return roots
 
 
-def candidates(
+def _tiled(
     equation: Equation, at: np.ndarray, depth: np.ndarray, height: np.ndarray, effort: Effort
 ) -> tuple[np.ndarray, np.ndarray]:
-    """The leading roots that were found, and whether the tiles came up to `height`."""
     reach = equation.reach(at, depth)
     side, is_deep = 2 * effort.nodes / reach, depth * reach < -_DEEP
     needed = np.ceil(height / side + 0.5)
@@ -104,3 +104,12 @@ def candidates(
     table, fits = np.full((len(at), effort.kept), np.nan, complex), rank < effort.kept
     table[owner[fits], rank[fits]] = found[fits]
     return with_conjugates(table, 2 * effort.kept), needed <= effort.tiles
+
+
+def candidates(
+    equation: Equation, at: np.ndarray, depth: np.ndarray, height: np.ndarray, effort: Effort
+) -> tuple[np.ndarray, np.ndarray]:
+    """The leading roots that were found, and whether the tiles came up to `height`."""
+    parts = slices(len(at), _TILES_AT_ONCE / effort.tiles)
+    found = [_tiled(equation, at[part], depth[part], height[part], effort) for part in parts]
+    return np.vstack([roots for roots, _ in found]), np.hstack([covered for _, covered in found])

@@ -12,6 +12,7 @@ _EXACT, _LAST_STEP = 1e-14, 1e-8
 _STRICT_STEPS = 14  # after these the tolerance widens, as rounding blurs a multiple root
 _WIDENING = 2.0
 _FAR = 1e150
+_PROBE = 25.0  # radii of a cluster, at which its multiplicity is measured
 _RANGE = 8.0  # over the longest lag. Farther away the determinant is unlike a polynomial.
 
 
@@ -26,6 +27,24 @@ def _repulsion(roots: np.ndarray, rows: np.ndarray, own: np.ndarray, lag: np.nda
     mirrored[(y == 0) | (mirrored < faint)] = 0
     real, imaginary = across * (direct + mirrored), below * direct + above * mirrored
     return real.sum(axis=1) - 1j * imaginary.sum(axis=1)
+
+
+def _without_repeats(
+    equation: Equation, at: np.ndarray, roots: np.ndarray, reach: np.ndarray, blur: float
+) -> np.ndarray:
+    """Estimates that arrive in one leap may yet share a simple root, even with their conjugates."""
+    scale = np.minimum(abs(roots) + equation.unit[at, None], 1 / reach[:, None])
+    radius = 4 * max(blur, _LAST_STEP) * scale
+    near = abs(roots[:, :, None] - roots[:, None, :]) <= radius[:, :, None]
+    repeated, on_axis = np.tril(near, -1).any(axis=2), (roots.imag > 0) & (roots.imag <= radius)
+    rows, _ = places = np.nonzero((repeated | on_axis) & ~equation.is_auxiliary(at, roots))
+    if len(rows):
+        z, aside = np.where(on_axis, roots.real, roots)[places], _PROBE * radius[places]
+        multiplicity = (equation.logarithm(at[rows], z + aside)[1] * aside).real
+        slope = equation.logarithm(at[rows], z)[1]
+        single = np.where(repeated[places], np.nan, z.real - (1 / slope).real)
+        roots[places] = np.where(multiplicity < 1.5, single, roots[places])
+    return roots
 
 
 def polished(
@@ -51,4 +70,4 @@ def polished(
         going = ~(done | lost)
         rows, own, before, steps = rows[going], own[going], length[going], steps + 1
         tolerance *= _WIDENING if steps >= _STRICT_STEPS else 1
-    return np.where(found, roots, np.nan)
+    return _without_repeats(equation, at, np.where(found, roots, np.nan), reach, blur)

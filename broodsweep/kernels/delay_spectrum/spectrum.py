@@ -17,7 +17,7 @@ from broodsweep.models.expression import ZERO, Expr, symbol
 from broodsweep.models.form import Form
 from broodsweep.models.numeric import evaluate
 
-_POINTS_AT_ONCE = 1024
+_ENTRIES_AT_ONCE = 2**16
 _OPERATIONS_PER_MILLISECOND = 2e7
 _REAL_WITHIN = 1e-7  # rounding splits a double root by about this share
 
@@ -52,7 +52,9 @@ class DelaySpectrum:
         known = np.vstack([points.evaluate(self._opened), x])
         roots = np.empty((points.count, self._count), complex)
         with np.errstate(all="ignore"):
-            for part in slices(points.count, _POINTS_AT_ONCE):
+            for part in slices(
+                points.count, _ENTRIES_AT_ONCE / (len(x) ** 2 + 8 * self._count + 8)
+            ):
                 values = dict(zip(names, np.ascontiguousarray(known[:, part]), strict=True))
                 roots[part] = self._roots(self._linear(values, pace or Pace()))
         return np.where(np.isnan(roots), complex(np.nan, np.nan), roots).T
