@@ -115,3 +115,11 @@ def test_a_traced_function_is_the_same_model():
     params = {"beta": 0.2, "gamma": 0.1, "n": 10, "tau": 17}
     traced = bs.DDE(glass, params=params, initial={"x": 1.2})
     np.testing.assert_array_equal(bs.simulate(traced, 100).x, bs.simulate(MACKEY_GLASS, 100).x)
+
+
+def test_a_positive_state_is_followed_into_its_troughs():
+    """Hutchinson's cycle sinks to 1e-170 here, and lasts (e^r + 1)/r up to terms in e^-r."""
+    model = bs.DDE({"x": "6*x*(1 - x(t - 1))"}, initial={"x": {"default": 0.5, "min": 0}})
+    orbit = bs.simulate(model, 250, every=0.002, rtol=1e-5, atol=0)
+    rises = orbit.time.values[1:][np.diff(np.sign(orbit.x.values - 1)) > 0]
+    assert rises[-1] - rises[-2] == pytest.approx((np.exp(6) + 1) / 6, abs=0.02)

@@ -30,8 +30,9 @@ from broodsweep.models.form import Form
 # A cubic strays from the orbit by 1/64 of the change of its leading coefficient from step to step.
 _CHANGE_PER_ERROR = 64.0
 _DEFECT_WEIGHT = 3.0
-# A fixed step cannot shrink where a state passes 0, so rtol refers to its recent size.
-_FADING = 0.98
+# A fixed step cannot shrink where a state passes 0, so rtol refers to its recent size, which fades
+# at each step. A state that cannot pass 0 is followed into its troughs.
+_FADING, _FADING_IF_POSITIVE = 0.98, 0.5
 _TANGENT_SLACK = 100.0
 _NEGLIGIBLE = 0.01
 
@@ -66,6 +67,9 @@ def judging(wiring: Wiring, form: Form) -> Function:
     """
     judged, own = wiring.judged, wiring.own
     ranges = [(quantity.min, quantity.max) for quantity in form.initial.values()]
+    fading = [_FADING_IF_POSITIVE if low >= 0 else _FADING for low, _ in ranges]
+    fading += [_FADING] * (len(judged) - own)
+    faded = unrolled(lambda sizes: sizes * block(fading))
     rows_of = unrolled(lambda values: values[judged])
     own_of = unrolled(lambda values: values[:own])
 
@@ -97,7 +101,7 @@ def judging(wiring: Wiring, form: Form) -> Function:
         verdict, x, leading = memory.verdict, rows_of(memory.x), rows_of(cubics[3])
         error = maximum(abs(leading - memory.last_leading), abs(_DEFECT_WEIGHT * rows_of(defect)))
         before = verdict.size
-        size = where(counts, maximum(_FADING * before, abs(x)), before)
+        size = where(counts, maximum(faded(before), abs(x)), before)
         verdict.size, memory.last_leading = size, leading
         scale = fma(size, verdict.rtol, verdict.atol)
         strays = counts & outside(x, scale)
