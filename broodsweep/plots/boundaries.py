@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator
 from itertools import groupby, pairwise
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 import xarray as xr
@@ -79,7 +79,10 @@ def draw_crossings(ax: Axes, view: View) -> None:
         legend[look.label] = _draw(ax, np.column_stack([[value] * 2, ax.get_ylim()]), look, overlay)
         text = style.plain(f"{value:.6g} on {names[branch.values[place]]}")
         height = 0.97 - 0.9 * place / view.data.size  # staggered, as crossings may lie close
-        where = {"xycoords": ax.get_xaxis_transform(), "textcoords": "offset points"}
+        where: dict[str, Any] = {
+            "xycoords": ax.get_xaxis_transform(),
+            "textcoords": "offset points",
+        }
         ax.annotate(text, (value, height), (5, 0), va="top", size="small", bbox=_PAPER, **where)
     _explain(ax, legend, overlay)
 
@@ -137,7 +140,7 @@ def _stretches(points: np.ndarray, looks: list[Look]) -> Iterator[tuple[Look, np
 def _draw(ax: Axes, points: np.ndarray, look: Look, overlay: bool) -> Line2D:
     width = 1.9 if look.bounds_stability else 0.8
     halo = [withStroke(linewidth=width + 1, foreground="white", alpha=0.7)] if overlay else []
-    pen = {
+    pen: dict[str, Any] = {
         "color": style.FLAG_COLOURS[look.kind],
         "linestyle": _DASHES[look.criticality],
         "linewidth": width,

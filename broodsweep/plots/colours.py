@@ -70,6 +70,8 @@ def scale(view: View, centre: float | None) -> Scale:
     low, high = values.min(), values.max()
     if centre is not None:
         return _around(values, centre, is_estimate=view.role == "lyapunov")
+    if max(-low, high) > 1e9 * max(np.median(abs(values)), 1):
+        return _without_runaways(values)
     if view.role in ("critical", "passage_time", "period") and low > 0 and high > 10 * low:
         return Scale(LogNorm(low, high))
     if view.is_field and low >= 0 and high > 10 * values.mean() > 0:
@@ -80,6 +82,17 @@ def scale(view: View, centre: float | None) -> Scale:
     if view.role == "std" and high > 0:  # rest is pale, and the root shows a cycle's birth
         return Scale(PowerNorm(0.5, 0, high), _FROM_NOTHING)
     return Scale(Normalize(low, high))
+
+
+def _without_runaways(values: np.ndarray) -> Scale:
+    """Orbits on their way to infinity must not leave one colour for all the others."""
+    lower, upper = np.percentile(values, [25, 75])
+    reach = 3 * (upper - lower) or max(abs(upper), 1)
+    usual = values[(values >= lower - reach) & (values <= upper + reach)]
+    beyond = int(values.min() < usual.min()) + 2 * int(values.max() > usual.max())
+    return Scale(
+        Normalize(usual.min(), usual.max()), extend=("neither", "min", "max", "both")[beyond]
+    )
 
 
 def _around(values: np.ndarray, centre: float, is_estimate: bool) -> Scale:

@@ -1,6 +1,7 @@
 """A variable against one axis: curves, or classes on rungs."""
 
 from itertools import product
+from typing import Any
 
 import numpy as np
 import xarray as xr
@@ -78,7 +79,7 @@ def _draw_curve(ax: Axes, x: np.ndarray, y: np.ndarray, dots: bool, number: int)
         y,
         color=style.colour(number),
         linestyle="none" if dots else "-",
-        linewidth=1.3,
+        linewidth=1.3 if len(x) <= 5000 else 0.8,
         marker="o",
         markersize=4 if few else 2 if len(x) <= 800 else 1,
         markevery=None if dots or few else _isolated(y).tolist(),
@@ -116,7 +117,7 @@ def shade_failures(ax: Axes, view: View, across: xr.DataArray, upright: bool = T
     legend = {}
     for word, colour in style.STATUS_COLOURS.items():
         if (cells := (status == word).any(axis=1)).any():
-            look = {"facecolor": colour, "alpha": 1 if word == "pending" else 0.45}
+            look: dict[str, Any] = {"facecolor": colour, "alpha": 1 if word == "pending" else 0.45}
             sides = np.repeat(edges, 2)[1:-1]
             fill(sides, 0, np.repeat(cells, 2), transform=span, zorder=0, **look)
             legend[word] = Patch(**look)

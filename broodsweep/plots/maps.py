@@ -45,7 +45,7 @@ def draw_samples(ax: Axes, view: View, centre: float | None) -> None:
 
     def paint(values: np.ndarray, **options: Any) -> ScalarMappable:
         drawn = np.isfinite(values)
-        outline = {"edgecolors": "0.5", "linewidths": 0.3 if area > 8 else 0}
+        outline: dict[str, Any] = {"edgecolors": "0.5", "linewidths": 0.3 if area > 8 else 0}
         x, y = across.values[drawn], upward.values[drawn]
         return ax.scatter(x, y, area, values[drawn], rasterized=True, **outline, **options)
 

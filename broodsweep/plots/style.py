@@ -2,6 +2,7 @@
 
 import textwrap
 from collections.abc import Hashable, Mapping
+from typing import Any
 
 import numpy as np
 import xarray as xr
@@ -116,19 +117,20 @@ def add_to_legend(ax: Axes, entries: Mapping[str, Artist]) -> None:
     """Keep one legend below the picture, for everything that has been drawn on it."""
     if not entries:
         return
-    merged: dict[str, Artist | None] = {}
+    merged: dict[str, Any] = {}
     if (old := ax.get_legend()) is not None:
         labels = [text.get_text() for text in old.get_texts()]
         merged.update(zip(labels, old.legend_handles, strict=True))
     merged.update((plain(label), handle) for label, handle in entries.items())
     width = 72 * ax.get_position().width * ax.figure.bbox.width / ax.figure.dpi
     below = 36 + 12 * ax.get_xlabel().count("\n")
+    anchor = offset_copy(ax.transAxes, ax.figure.figure, y=-below, units="points")
     ax.legend(
         merged.values(),
         merged.keys(),
         loc="upper center",
         bbox_to_anchor=(0.5, 0),
-        bbox_transform=offset_copy(ax.transAxes, ax.figure, y=-below, units="points"),  # type: ignore[arg-type]
+        bbox_transform=anchor,
         ncols=_columns(list(merged), 1.2 * width),
         frameon=False,
         fontsize="small",

@@ -81,6 +81,12 @@ def test_exponents_are_red_above_zero_and_blue_below(cube):
     assert chaotic[0] > chaotic[2] and stable[2] > stable[0]
 
 
+def test_a_runaway_cell_does_not_take_the_whole_scale(cube):
+    wild = cube.x_mean.where((cube.r != 3.9) | (cube.x_initial < 0.3), -1e30)
+    norm = drawn(cube.assign(x_mean=wild), "x_mean").collections[0].norm
+    assert 0.5 < norm.vmin < norm.vmax < 0.7
+
+
 def test_the_order_of_an_axis_does_not_matter(cube):
     assert_painted(drawn(cube.isel(r=[3, 0, 5, 1, 4, 2]), "period"), 3.5, 0.1, "period 4")
 

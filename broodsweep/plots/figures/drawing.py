@@ -43,7 +43,10 @@ def curves(
 ) -> None:
     """Labelled lines. `dashed` tells apart those that may lie on one another."""
     for number, (label, values) in enumerate(named.items()):
-        pen = {"color": _colour(label, number), "linestyle": _DASHES[number % 4 if dashed else 0]}
+        pen: dict[str, Any] = {
+            "color": _colour(label, number),
+            "linestyle": _DASHES[number % 4 if dashed else 0],
+        }
         ax.plot(across, values, label=label, linewidth=1.5, **pen)
     finish(ax, **settings)
 
@@ -74,7 +77,10 @@ def marks(ax: Axes, places: Mapping[str, Any]) -> None:
     """Named upright lines."""
     for label, place in places.items():
         ax.axvline(float(place), color="0.3", linewidth=0.8, linestyle=":")
-        where = {"xycoords": ax.get_xaxis_transform(), "textcoords": "offset points"}
+        where: dict[str, Any] = {
+            "xycoords": ax.get_xaxis_transform(),
+            "textcoords": "offset points",
+        }
         ax.annotate(label, (float(place), 1), (0, 2), ha="center", fontsize="small", **where)
 
 
@@ -95,7 +101,11 @@ def finish(ax: Axes, title: str = "", **settings: Any) -> None:
             sum(len(label) + 6 for label in entries) <= _LEGEND_WIDTH * figure_of(ax).get_figwidth()
         )
         columns = len(entries) if fit else -(-len(entries) // 2)
-        look = {"loc": "outside lower center", "frameon": False, "fontsize": "small"}
+        look: dict[str, Any] = {
+            "loc": "outside lower center",
+            "frameon": False,
+            "fontsize": "small",
+        }
         ax.figure.legend(entries.values(), entries.keys(), ncols=columns, **look)
 
 

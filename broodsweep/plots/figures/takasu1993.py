@@ -1,6 +1,7 @@
 """Takasu, Kawasaki, Nakamura, Cohen and Shigesada (1993): the spread of egg rejection."""
 
 from itertools import product
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -148,7 +149,7 @@ def wedge(full: bool) -> Figure:
 def oscillation(full: bool) -> Figure:
     aK = np.linspace(20, 70, 512 if full else 101)
     fixed = {"s_H": 0.339}
-    times = {"transient": 3_000_000 if full else 300_000, "duration": 5000}
+    times: dict[str, Any] = {"transient": 3_000_000 if full else 300_000, "duration": 5000}
     summary = bs.Summary(list(_SHARES.values()))
     cube = bs.sweep(MODEL, {"K": aK / _SEARCH}, summary, fixed=fixed, **times)
     search = bs.Bifurcations("K", (aK[0] / _SEARCH, aK[-1] / _SEARCH), ["acceptors", "mixed"])

@@ -93,7 +93,7 @@ def _against_discrimination(title: str, full: bool, **fixed: float) -> Figure:
     measure = [bs.Summary(list(_SPECIES)), bs.Peaks(list(_SPECIES))]
     over = {"gamma": roots**2}
     cube = bs.sweep(model, over, measure, fixed=fixed, transient=years, duration=10_000)
-    layout = {"sharex": True, "sharey": "row", "height_ratios": (3, 1)}
+    layout: dict[str, Any] = {"sharex": True, "sharey": "row", "height_ratios": (3, 1)}
     figure, axes = panels(f"{title}, after {years:,} years", 2, 2, **layout)
     for (upper, lower), (name, species) in zip(axes.T, _SPECIES.items(), strict=True):
         _shade(upper, roots, cube[f"{name}_mean"], title=species)
