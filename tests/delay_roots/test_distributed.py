@@ -54,9 +54,10 @@ def test_a_window_that_shrinks_to_nothing_is_a_discrete_delay():
         assert_roots(roots, lambert_roots(0, -4, 1))
     assert_roots(roots_of(UNIFORM, {"t2": [0, 1e-20, 1e-12]})[:, 0], -4)
     assert_roots(roots_of(GAMMA, {"T": [0, 1e-12], "p": [2, 2.5]})[..., 0], -2)
-    centred = at_zero("-integral(x(t - s), s, tau - w/2, tau + w/2)/w", tau=1, w=0)
-    for roots in roots_of(centred, {"w": [0, 1e-20, 1e-12]}):
-        assert_roots(roots, lambert_roots(0, -1, 1))
+    for limits in ("tau - w/2, tau + w/2", "tau, tau + w"):
+        mean = at_zero(f"-integral(x(t - s), s, {limits})/w", tau=0.7, w=0)
+        for roots in roots_of(mean, {"w": [0, 1e-20, 1e-13]}):
+            assert_roots(roots, lambert_roots(0, -1, 0.7))
 
 
 def test_a_hopf_point_along_a_window_that_opens():
@@ -115,6 +116,8 @@ def test_a_limit_may_be_endless_at_some_points():
     assert_roots(roots[1, :2], np.roots([1, 1, 1]))
     cube = bs.sweep(model, {"k": [0, -1], "top": [-1, 2, math.inf]}, bs.Equilibrium())
     assert bs.labels(cube.status).values.tolist() == [["invalid", "ok", "invalid"]] * 2
+    backward = at_zero("-integral(exp(u)*x(t + u), u, -inf, 0)")
+    assert bs.labels(bs.sweep(backward, {}, bs.Equilibrium()).status).item() == "invalid"
 
 
 @pytest.mark.parametrize(

@@ -92,7 +92,8 @@ class Linear:
             yield self._equation(rows, own, kinds.tolist())
 
     def _equation(self, rows: dict[int, int], own: list[Term], kinds: list[int]) -> Equation:
-        chains, terms, poles = _Chains(len(rows)), [], {}
+        chains, terms = _Chains(len(rows)), []
+        poles: dict[int, tuple[int, np.ndarray]] = {}  # the order and the rate of each weight
         for term in own:
             column, gain, order = rows[term.column], term.gain, 0
             for place in term.memory:

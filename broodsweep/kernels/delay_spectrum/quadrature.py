@@ -117,7 +117,8 @@ def tail_scale(weight: Expr, variable: Expr, start: Expr) -> Expr:
 
 def summed(weight: Expr, variable: Expr, low: Expr, high: Expr) -> Expr:
     """The integral as one long formula, which is NaN where the rule does not resolve it."""
-    edges, samples = edges_of(weight, variable, low, high), []
+    edges = edges_of(weight, variable, low, high)
+    samples: list[tuple[Expr, Expr, Expr | None]] = []  # u, its share, and whether it is an end
     places, shares = (part.tolist() for part in finite_rule(NODES_PER_UNIT))
     for a, b in itertools.pairwise(edges):
         for place, share in zip(places, shares, strict=True):

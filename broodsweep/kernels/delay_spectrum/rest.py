@@ -100,7 +100,7 @@ def _extreme_lags(lag: Expr, ends: dict[Expr, list[Expr]]) -> list[Expr]:
 
 
 def delay_conditions(form: Form) -> list[Expr]:
-    """No lag is negative, no plain delay is endless, and every endless gamma weight decays."""
+    """No lag is negative, only upper limits are endless, and every endless gamma weight decays."""
     found: dict[Expr, None] = {}
 
     def look(roots: Sequence[Expr], ends: dict[Expr, list[Expr]]) -> None:
@@ -113,6 +113,8 @@ def delay_conditions(form: Form) -> list[Expr]:
             elif node.op == "integral":
                 body, variable, low, high = node.args
                 look([body], ends | {variable: [low, high]})
+                if not has_locals(low):
+                    found[apply("lt", apply("abs", low), ENDLESS)] = None
                 if high is not ENDLESS and high.op != "symbol":
                     continue
                 for term in terms_of(body, variable, frozenset(map(symbol, form.states))) or []:

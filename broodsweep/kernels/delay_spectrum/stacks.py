@@ -40,7 +40,7 @@ def log_determinant(matrix: np.ndarray, change: np.ndarray) -> Pair:
     size = len(matrix)
     if size > _LARGEST_BY_ROWS:
         phase, modulus, ratio = solved(matrix.transpose(2, 0, 1), change.transpose(2, 0, 1))
-        return modulus + 1j * phase, sum(ratio[:, i, i] for i in range(size))
+        return modulus + 1j * phase, sum((ratio[:, i, i] for i in range(1, size)), ratio[:, 0, 0])
     determinant, slope = np.ones_like(matrix[0, 0]), np.zeros_like(matrix[0, 0])
     for k in range(size):
         for i in range(k + 1, size):
