@@ -46,7 +46,7 @@ def test_mackey_glass_stability_map(case):
     )
     tau, n = (grid.ravel() for grid in np.meshgrid(*over.values(), indexing="ij"))
     slope = BETA * (2 - n) / 4
-    exact = lambertw(slope * tau * np.exp(GAMMA * tau), tol=1e-15) / tau - GAMMA
+    exact = lambertw(slope * tau * np.exp(GAMMA * tau), tol=1e-12) / tau - GAMMA
 
     def error(roots):
         return np.max(abs(roots.real + 1j * abs(roots.imag) - exact) / abs(exact))

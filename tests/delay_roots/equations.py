@@ -31,7 +31,7 @@ def lambert_roots(a, b, tau, count=8):
     middle = round(np.imag(a) * tau / (2 * np.pi))
     branches = np.arange(-middle - count - 2, -middle + count + 3)
     branches = np.union1d(branches, np.arange(-count - 2, count + 3))
-    return in_order(a + lambertw(b * tau * np.exp(-a * tau + 0j), branches, tol=1e-15) / tau)[
+    return in_order(a + lambertw(b * tau * np.exp(-a * tau + 0j), branches, tol=1e-12) / tau)[
         :count
     ]
 
