@@ -36,18 +36,25 @@ def kernel_loop(
             running = index <= memory.last
             if not any_of(running):
                 break
-            memory.index = index
+            memory.index, counts = index, running & (index >= 0.0)
             if n < memory.quick_from:
                 t, h, cubics, defect = careful(memory, n)
+                judge(memory, n, t, cubics, defect, counts)
             else:
-                t, h, cubics, defect = quick(memory, n)
-            counts = running & (index >= 0.0)
-            judge(memory, n, t, cubics, defect, counts)
+                while True:  # through the transient, where all lanes run and no one looks
+                    t, h, cubics, defect = quick(memory, n)
+                    judge(memory, n, t, cubics, defect, counts)
+                    if n >= min(memory.observed_from, first + budget - 1):
+                        break
+                    keep_up(memory, n, t + h, h)
+                    n += 1
+                    memory.index += 1.0
             if n >= memory.observed_from:
                 observe(memory, constants, t, h, cubics, counts)
             keep_up(memory, n, t + h, h)
             if any_of(satisfied(memory.audience)):
-                memory.last = where(running & satisfied(memory.audience), index, memory.last)
+                stops = running & satisfied(memory.audience)
+                memory.last = where(stops, memory.index, memory.last)
             n += 1
         memory.n = n
         return n - first

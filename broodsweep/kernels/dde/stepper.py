@@ -111,7 +111,7 @@ class DdeStepper(Stepper):
     def build(self, observers: Sequence[Observer], points: int) -> None:
         self._audience = Audience(observers)
         usual = self._variants.system(self._variants.usual)
-        self._width = lane_width(8 * len(usual.slopes) * (1 + self.tangents), points)
+        self._width = lane_width(12 * len(usual.slopes) * (1 + self.tangents), points)
         self._results = Layout(audience=self._audience.layout, growth=growth_layout(self.tangents))
         rows = self._results.total_rows + self.carries * carry.SAMPLES * len(self.states)
         most = min(_BATCH_POINTS // (32 if usual.quadratures else 1), _BATCH_BYTES // (8 * rows))
