@@ -92,12 +92,11 @@ def test_henon_regime(case):
     both = [bs.Lyapunov(count=1), bs.Regime()]
     cube = case.ours(lambda: sweep(over, both, transient, duration), work, "point and step")
     regime, exponent = bs.labels(cube.regime).values, cube.lyapunov.values[..., 0]
-    # A few orbits are chaotic for a while, and fall into their cycle within the window.
-    assert (exponent[regime == "chaotic"] > 0).all()
-    assert (exponent[regime == "periodic"] > 0).mean() < 0.005
+    # A few orbits fall into their cycle within the window, so its exponent shows only afterwards.
+    later = sweep(over, both[0], transient + duration, duration).lyapunov.values[..., 0]
+    assert (exponent[regime == "chaotic"] > 0).all() and (later[regime == "periodic"] < 0).all()
     case.figure("undecided", 100 * (regime == "undecided").mean(), "%")
     if case.with_peers:
-        sweep(over, both[0], transient, duration)
         alone = case.best_time(lambda: sweep(over, both[0], transient, duration))
         extra = 100 * (case.seconds_each * work / alone - 1)
         case.figure("more than Lyapunov(count=1) alone", extra, "%", at_most=50)
