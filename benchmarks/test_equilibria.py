@@ -63,7 +63,7 @@ def test_equilibria_from_a_closed_form(case):
 def test_equilibria_by_newtons_method(case):
     """takasu1993's acceptors, which have no closed form, with multipliers: a million points.
 
-    These Jacobians are block triangular, which makes LAPACK three times as fast.
+    These Jacobians are block triangular, which makes LAPACK much faster.
     """
     race_eigvals(case, "acceptors")
 
@@ -86,12 +86,12 @@ def crossing_by_scipy(s_H, low, high):
 
 
 def test_neimark_sacker_boundary(case):
-    """takasu1993's Neimark-Sacker boundary, with its coefficient: 20,000 points."""
-    s_H, between = np.linspace(0.33, 0.339, case.size(20_000, 40)), (30, 47)
+    """takasu1993's Neimark-Sacker boundary, with its coefficient: 100,000 points."""
+    s_H, between = np.linspace(0.33, 0.339, case.size(100_000, 40)), (30, 47)
     search = bs.Bifurcations("K", between, start="acceptors", max_crossings=1)
     cube = case.ours(lambda: sweep({"s_H": s_H}, search), len(s_H), "crossing").isel(crossing=0)
     assert (bs.labels(cube.bifurcation) == "neimark_sacker").all() and (cube.normal_form < 0).all()
-    some = cube.isel(s_H=slice(None, None, case.size(100, 10)))
+    some = cube.isel(s_H=slice(None, None, case.size(500, 10)))
     case.peer(
         "brentq around fsolve and eigvals",
         lambda: np.array([crossing_by_scipy(each, *between) for each in some.s_H.values.tolist()]),

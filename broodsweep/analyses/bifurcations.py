@@ -3,7 +3,6 @@
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass
-from numbers import Real
 from typing import ClassVar
 
 import numpy as np
@@ -60,7 +59,7 @@ class _BifurcationSolver:
         overflowing = np.zeros(points.count, bool)
         if steps:
             crossings = self._crossings(Steps.joined(steps), points, lost, silent)
-            rank = np.arange(len(crossings.point)) - np.searchsorted(*[crossings.point] * 2)
+            rank = np.arange(len(crossings.point)) - crossings.point.searchsorted(crossings.point)
             overflowing[crossings.point[rank >= self.room]] = True
             crossings, rank = crossings[rank < self.room], rank[rank < self.room]
             for name, values in self._described(crossings, points, silent).items():
@@ -147,7 +146,8 @@ class Bifurcations(PointAnalysis):
     def _interval(self, context: Context) -> tuple[float, float]:
         ends, along = plain(self.between), self._parameter(context)
         are_numbers = isinstance(ends, list) and all(
-            isinstance(end, Real) and not isinstance(end, bool) and abs(end) < 1e300 for end in ends
+            isinstance(end, int | float) and type(end) is not bool and abs(end) < 1e300
+            for end in ends
         )
         if not (are_numbers and len(ends) == 2 and not math.isclose(*ends, rel_tol=1e-9)):
             raise BroodsweepError(

@@ -18,6 +18,7 @@ from broodsweep.kernels.stepping import Station
 
 TURN = -1  # as a `mode`: the parameter turned back, though no eigenvalue crossed
 _ERROR = 2e-13
+_BOLDNESS = 1 / 64  # how far a first trial overshoots, as a share of the secant's worst error
 _ROUNDS, _FAILURES = 90, 4
 
 
@@ -98,7 +99,7 @@ class Locator:
         relative = np.clip(abs(first.position[-1]) * brackets.weights[-1], 1e-4, 1)
         zeros = np.zeros(len(width))
         return _Progress(
-            normal, width, slope, _ERROR * relative, zeros + 0.25, zeros - 1, zeros + 0
+            normal, width, slope, _ERROR * relative, zeros + _BOLDNESS, zeros - 1, zeros + 0
         )
 
     def locate(self, brackets: Brackets) -> Located:

@@ -10,8 +10,8 @@ from collections.abc import Callable
 import numpy as np
 
 _OFFSETS = np.array([1, -1, 2, -2, 3, -3])
-_SPACINGS = (5e-4, 8e-3, 3e-5, 0.12)  # in units of the unknowns' scales, tried in turn
-_GOOD, _USABLE = 5e-12, 1e-8
+_SPACINGS = (5e-4, 4e-3, 3e-2, 0.25, 3e-5)  # in units of the unknowns' scales, tried in turn
+_CONFIRMED, _USABLE = 1e-11, 1e-8
 
 # From places, and a trial position for each, to positions on the branch and the growth there.
 Corrector = Callable[[np.ndarray, np.ndarray], tuple[np.ndarray, np.ndarray]]
@@ -32,17 +32,19 @@ def interpolated(
     correct: Corrector, rough: np.ndarray, tangent: np.ndarray, weights: np.ndarray
 ) -> tuple[np.ndarray, np.ndarray]:
     """Positions near the `rough` ones, and their scaled errors: infinite where that failed."""
-    best, errors = rough.copy(), np.full(rough.shape[1], np.inf)
+    best, places = rough.copy(), np.arange(rough.shape[1])
+    errors, scores = np.full((2, len(places)), np.inf)
     for spacing in _SPACINGS:
-        if not len(places := np.flatnonzero(errors > _GOOD)):
-            break
         each, steps = np.tile(places, len(_OFFSETS)), np.repeat(spacing * _OFFSETS, len(places))
         positions, growths = correct(each, rough[:, each] + steps * tangent[:, each])
         shifts = (positions - rough[:, each]).reshape(len(rough), len(_OFFSETS), -1)
         shift, doubt = _at_zero(growths.reshape(len(_OFFSETS), -1), shifts.swapaxes(0, 1))
-        error = (doubt * weights[:, places]).max(axis=0)
-        better = error < np.minimum(errors[places], _USABLE)
-        better &= (abs(shift) * weights[:, places]).max(axis=0) < spacing
-        best[:, places[better]] = (rough[:, places] + shift)[:, better]
-        errors[places[better]] = error[better]
+        error, moved = ((size * weights[:, places]).max(axis=0) for size in (doubt, abs(shift)))
+        # The estimate overrates truncation and can miss noise, so a wide spacing is preferred.
+        better = (error / spacing < scores[places]) & (error < _USABLE) & (moved < spacing)
+        chosen = places[better]
+        best[:, chosen] = rough[:, chosen] + shift[:, better]
+        errors[chosen], scores[chosen] = error[better], error[better] / spacing
+        if not len(places := places[~(error + moved < _CONFIRMED)]):
+            break
     return best, errors

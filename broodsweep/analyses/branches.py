@@ -79,7 +79,7 @@ class Follower:
         self.finder, self.system, self._spectrum = finder, finder.system, finder.spectrum
         self.along, self.low, self.high = along, low, high
         self._kernel = continuation_kernel(self.system, self._spectrum, along)
-        self.batch_size = self._kernel.batch_size
+        self.batch_size = 4 * self._kernel.batch_size  # a march spends long on each record
         self._params = [symbol(name) for name in self.system.form.params]
         signed = low <= 0 <= high
         decades = 0.0 if signed else abs(math.log10(abs(high)) - math.log10(abs(low)))
@@ -109,7 +109,7 @@ class Follower:
             self._seed(search, value, places, search.passed[i, places], False)
         for value in self._seeds[:_PERSISTENT_SEEDS]:
             places = np.flatnonzero(~search.passed_properly.any(axis=0))
-            self._seed(search, value, places, search.passed[:, places].any(axis=0), True)
+            self._seed(search, value, places, np.logical_or.reduce(search.passed[:, places]), True)
         return search.steps, search.lost
 
     def _seed(

@@ -56,7 +56,7 @@ def _critical_eigenvalue(found: Located, size: int, is_flow: bool) -> tuple[np.n
     own = found.mode, np.arange(len(found.mode))
     ends = (Station.of(end, size) for end in found.ends)
     first, second = (np.array([end.real[own], abs(end.imaginary[own])]) for end in ends)
-    grows = growth(*second, is_flow) > growth(*first, is_flow)
+    grows = growth(second[0], second[1], is_flow) > growth(first[0], first[1], is_flow)
     share = np.where(found.smooth, found.share, grows)
     value = first + share * (second - first)
     # At a 1:1 or 1:2 resonance the pair is complex on one side only.

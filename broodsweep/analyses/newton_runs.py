@@ -86,7 +86,7 @@ class Newton:
         }
         named = list(form.equilibria).index(start.name) if guess is None else GIVEN
         settings = {"named": named, "steps": _STEPS}
-        if instead is not None:
+        if guess is not None and instead is not None:
             inputs["guess"], settings["steps"] = np.where(held, guess, instead), _STEPS_OF_A_RETRY
         out = self._stream.run(points.count, pace, inputs, settings)
         if not self.spectrum.fits_lanes:

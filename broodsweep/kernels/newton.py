@@ -114,7 +114,8 @@ def _judge(system: SteadySystem) -> Function:
         vanished = some([(abs(x[i]) <= small[i]) & (memory.held[i] == 0.0) for i in range(len(x))])
         memory.vanishing = found & moved & vanished
         memory.doubtful = memory.vanishing | (found & ~memory.trusted)
-        flag = verdict(*memory.eigenvalues.T, memory.blur, feasible, kind, where)
+        real, imaginary = memory.eigenvalues.T
+        flag = verdict(real, imaginary, memory.blur, feasible, kind, where)
         memory.stability = where(found, flag, float(Stability.NOT_FOUND))
 
     return judge

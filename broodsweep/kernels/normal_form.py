@@ -63,7 +63,7 @@ def _resolvent(matrix: Lanes, shift: Lanes, vector: Lanes) -> Lanes:
 @compiled
 def _eigenvector(matrix: Lanes, eigenvalue: Lanes) -> Lanes:
     vector = _generic(matrix)
-    for _ in range(3):
+    for _ in range(2):
         vector = _resolvent(matrix, eigenvalue * _BESIDE, vector)
         vector /= sqrt(dot(_flat(vector), _flat(vector)))
     return vector

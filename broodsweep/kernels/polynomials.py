@@ -35,13 +35,13 @@ _GOLDEN = (math.sqrt(5) - 1) / 2
 
 def _berkowitz(a: Lanes, sign: float) -> Lanes:
     """Uses no division, so its rounding is the same however the states are scaled."""
-    coefficients = [1.0]
+    coefficients: Lanes = [1.0]
     for k in range(len(a)):
         terms, column = [1.0, sign * a[k, k]], a[:k, k]
         for power in range(k):
             column = np.array([dot(row, column) for row in a[:k, :k]]) if power else column
             terms.append(sign * dot(a[k, :k], column))
-        previous, coefficients = [*coefficients, None], [1.0]
+        previous, coefficients = coefficients, [1.0]
         for degree in range(1, k + 2):
             value = terms[degree] if degree > k else terms[degree] + previous[degree]
             for j in range(1, degree):
@@ -88,7 +88,7 @@ def _bairstow_step(polynomial: Lanes, factor: Lanes) -> Lanes:
 
 def _ferrari(quartic: Lanes) -> Lanes:
     """A quadratic factor, nearly, from the largest root of the resolvent cubic."""
-    shift, a, b, c = 0.25 * quartic[1], *quartic[2:]
+    shift, (a, b, c) = 0.25 * quartic[1], quartic[2:]
     square = shift * shift
     p, q = fma(-6.0, square, a), fma(shift, fma(8.0, square, -2.0 * a), b)
     r = fma(shift, fma(shift, fma(-3.0, square, a), -b), c)
