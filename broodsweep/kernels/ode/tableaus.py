@@ -55,7 +55,8 @@ def classical(forced: bool) -> Tableau:
     The slope at the result is free, but cannot see a change that depends on time alone. So
     `forced` equations take one more stage, Zonneveld's.
     """
-    nodes, rows = [0, 1 / 2, 1 / 2, 1], [[], [1 / 2], [0, 1 / 2], [0, 0, 1]]
+    nodes = [0, 1 / 2, 1 / 2, 1]
+    rows: list[list[float]] = [[], [1 / 2], [0, 1 / 2], [0, 0, 1]]
     error = [0, 0, 0, 1 / 6, -1 / 6]
     if forced:
         nodes, rows = [*nodes, 3 / 4], [*rows, [5 / 32, 7 / 32, 13 / 32, -1 / 32]]

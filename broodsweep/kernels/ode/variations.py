@@ -150,7 +150,7 @@ class Variations:
             excess = sum((self._vector[i] for i in places[1:]), self._vector[places[0]])
             for i in places:
                 kept[i] = self._vector[i] - self._states[i] * excess
-        for i in np.flatnonzero(self._coordinates.logarithmic):
+        for i in np.flatnonzero(self._coordinates.logarithmic).tolist():
             kept[i] = apply("where", apply("lt", apply("abs", kept[i]), _NEGLIGIBLE), 0, kept[i])
         return self._code.formula(kept, self._states, self._vector)
 
