@@ -180,9 +180,9 @@ def export(
     ] = None,
 ) -> None:
     """Copy a cube into a CSV, Parquet or netCDF file."""
-    from broodsweep.io.cube import open_cube
-    from broodsweep.io.export import choose, stream_csv, write_file
-    from broodsweep.io.export_files import local_file
+    from broodsweep.io.cube.reading import open_cube
+    from broodsweep.io.export.formats import choose, stream_csv, write_file
+    from broodsweep.io.output_files import local_file
 
     with _reading(cube):
         names = [name.strip() for text in variables or () for name in text.split(",")]

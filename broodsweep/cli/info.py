@@ -7,8 +7,8 @@ from typing import Any
 import xarray as xr
 
 from broodsweep.cli.console import show, show_table
-from broodsweep.io.cube_check import verify
-from broodsweep.io.cube_provenance import Provenance
+from broodsweep.io.cube.provenance import Provenance
+from broodsweep.io.cube.verifying import verify
 from broodsweep.sweeps.report import Report, report
 from broodsweep.sweeps.wording import size_text, time_text
 

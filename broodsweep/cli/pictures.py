@@ -12,7 +12,7 @@ from matplotlib.figure import Figure
 
 from broodsweep.cli.console import say
 from broodsweep.errors import BroodsweepError
-from broodsweep.io.export_files import check_writable, replacing
+from broodsweep.io.output_files import check_writable, replacing
 from broodsweep.plots.figures import chosen_figures
 from broodsweep.plots.plot import plot
 

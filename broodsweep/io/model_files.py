@@ -6,8 +6,9 @@ from typing import Any
 
 import broodsweep.models
 from broodsweep.errors import BroodsweepError, suggestion
-from broodsweep.io.text import FilePath, TomlFile, nearest_file, read_toml
-from broodsweep.io.xppaut import read_xppaut
+from broodsweep.io.text import FilePath, nearest_file
+from broodsweep.io.toml_files import TomlFile, read_toml
+from broodsweep.io.xppaut.translation import read_xppaut
 from broodsweep.models.definition import KEYS
 from broodsweep.models.mistakes import ModelError
 from broodsweep.models.model import Model, model_from_definition

@@ -10,7 +10,7 @@ from matplotlib.axes import Axes
 from matplotlib.lines import Line2D
 from matplotlib.patheffects import withStroke
 
-from broodsweep.io.cube_provenance import Provenance
+from broodsweep.io.cube.provenance import Provenance
 from broodsweep.plots import style
 from broodsweep.plots.curves import Crossings, join
 from broodsweep.plots.lines import abscissa, shade_failures

@@ -7,7 +7,7 @@ import xarray as xr
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from broodsweep.io.cube_provenance import Provenance
+from broodsweep.io.cube.provenance import Provenance
 from broodsweep.plots import style
 from broodsweep.plots.draw import draw, figure_of, heading, new_panels
 from broodsweep.plots.view import grid_of, is_table, make_view, off_beat, table_columns

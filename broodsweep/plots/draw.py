@@ -8,7 +8,7 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from broodsweep.io.cube_provenance import Provenance
+from broodsweep.io.cube.provenance import Provenance
 from broodsweep.plots import style
 from broodsweep.plots.boundaries import draw_boundaries, draw_crossings
 from broodsweep.plots.lines import draw_lines

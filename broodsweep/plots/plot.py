@@ -8,8 +8,8 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from broodsweep.errors import BroodsweepError, suggestion
-from broodsweep.io.cube import open_cube
-from broodsweep.io.cube_provenance import Provenance
+from broodsweep.io.cube.provenance import Provenance
+from broodsweep.io.cube.reading import open_cube
 from broodsweep.plots.cell import plot_replay, plot_trajectories, trajectories_in
 from broodsweep.plots.draw import draw, figure_of, heading, new_panels
 from broodsweep.plots.view import (

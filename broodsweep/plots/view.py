@@ -10,7 +10,7 @@ import numpy as np
 import xarray as xr
 
 from broodsweep.errors import BroodsweepError, suggestion
-from broodsweep.io.cube_provenance import Provenance
+from broodsweep.io.cube.provenance import Provenance
 
 MAX_CELLS_PER_SIDE = 1500
 MAX_LINE_POINTS = 50_000

@@ -9,7 +9,7 @@ import warnings
 from collections.abc import Mapping
 
 from broodsweep.errors import BroodsweepError, BroodsweepWarning, suggestion
-from broodsweep.io.cube_chunks import Tiling
+from broodsweep.io.cube.chunks import Tiling
 from broodsweep.sweeps.plan import Plan
 from broodsweep.sweeps.resources import whole_number
 from broodsweep.sweeps.wording import size_text

@@ -18,8 +18,8 @@ from distributed.comm.registry import get_backend
 from broodsweep._version import __version__
 from broodsweep.analyses.job import Job
 from broodsweep.errors import BroodsweepError
-from broodsweep.io.cube_layout import LOG
-from broodsweep.io.store import UNFINISHED, Store
+from broodsweep.io.cube.layout import LOG
+from broodsweep.io.stores.base import UNFINISHED, Store
 from broodsweep.sweeps.tasks import Outcome, Receive, Task, Tick, Work
 
 # Tasks in flight for each of the cluster's threads: one running and the next on its way. The least

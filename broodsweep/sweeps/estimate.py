@@ -11,7 +11,7 @@ from typing import Any
 import numpy as np
 
 from broodsweep.analyses.settings import Settings
-from broodsweep.io.cube_chunks import encode
+from broodsweep.io.cube.chunks import encode
 from broodsweep.kernels.running import Cancelled
 from broodsweep.models.model import Model
 from broodsweep.sweeps.chunking import stored_tiling, tiling_for

@@ -11,12 +11,12 @@ import numpy as np
 from broodsweep._version import __version__
 from broodsweep.analyses.job import Job
 from broodsweep.errors import BroodsweepError, BroodsweepWarning
-from broodsweep.io.cube import read_cube
-from broodsweep.io.cube_chunks import Tiling
-from broodsweep.io.cube_claim import check_same_sweep, erase, find_claim, stake_claim, write_frame
-from broodsweep.io.cube_log import Claim
-from broodsweep.io.cube_writer import CubeWriter
-from broodsweep.io.store import Store, StoreError
+from broodsweep.io.cube.chunks import Tiling
+from broodsweep.io.cube.claim import check_same_sweep, erase, find_claim, stake_claim, write_frame
+from broodsweep.io.cube.log import Claim
+from broodsweep.io.cube.reading import read_cube
+from broodsweep.io.cube.writer import CubeWriter
+from broodsweep.io.stores.base import Store, StoreError
 from broodsweep.sweeps.chunking import given_chunks, memory_tiling, stored_tiling
 from broodsweep.sweeps.plan import Plan
 from broodsweep.sweeps.progress import Progress, say

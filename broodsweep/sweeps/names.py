@@ -7,7 +7,7 @@ import numpy as np
 
 from broodsweep.analyses.outputs import Dimension, Output
 from broodsweep.errors import BroodsweepError
-from broodsweep.io.cube_layout import LOG, METADATA
+from broodsweep.io.cube.layout import LOG, METADATA
 from broodsweep.sweeps.space import Space
 
 _LONGEST = 200  # bytes; file systems allow 255

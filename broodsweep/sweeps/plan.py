@@ -11,8 +11,8 @@ from broodsweep.analyses.job import Job
 from broodsweep.analyses.outputs import Output
 from broodsweep.analyses.settings import Settings
 from broodsweep.errors import BroodsweepError, suggestion
-from broodsweep.io.cube_layout import Coordinate, Layout, Variable
-from broodsweep.io.cube_provenance import Provenance, current_versions, outline
+from broodsweep.io.cube.layout import Coordinate, Layout, Variable
+from broodsweep.io.cube.provenance import Provenance, current_versions, outline
 from broodsweep.io.flags import flag_attributes
 from broodsweep.models.model import Model
 from broodsweep.sweeps.names import check_names, extra_dimensions

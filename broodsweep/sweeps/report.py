@@ -10,12 +10,13 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from broodsweep.errors import BroodsweepError
-from broodsweep.io.cube import model_of, read_cube
-from broodsweep.io.cube_chunks import Tiling
-from broodsweep.io.cube_log import read_runs
-from broodsweep.io.cube_provenance import Provenance
+from broodsweep.io.cube.chunks import Tiling
+from broodsweep.io.cube.log import read_runs
+from broodsweep.io.cube.provenance import Provenance
+from broodsweep.io.cube.reading import model_of, read_cube
 from broodsweep.io.flags import is_flag, meanings
-from broodsweep.io.store import Store, open_store
+from broodsweep.io.stores.base import Store
+from broodsweep.io.stores.opening import open_store
 
 if TYPE_CHECKING:
     import xarray as xr

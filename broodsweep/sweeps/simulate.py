@@ -13,8 +13,8 @@ import numpy as np
 from broodsweep.analyses.settings import Settings
 from broodsweep.analyses.trajectory import Trajectory
 from broodsweep.errors import BroodsweepError, BroodsweepWarning, suggestion
-from broodsweep.io.cube import model_of, open_cube
-from broodsweep.io.cube_provenance import Provenance, outline
+from broodsweep.io.cube.provenance import Provenance, outline
+from broodsweep.io.cube.reading import model_of, open_cube
 from broodsweep.io.flags import meanings
 from broodsweep.models.model import Model
 from broodsweep.sweeps.fill import fill_memory

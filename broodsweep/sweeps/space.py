@@ -11,8 +11,8 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from broodsweep.errors import BroodsweepError, BroodsweepWarning, suggestion
-from broodsweep.io.cube_chunks import Region
-from broodsweep.io.cube_layout import Coordinate
+from broodsweep.io.cube.chunks import Region
+from broodsweep.io.cube.layout import Coordinate
 from broodsweep.models.model import Model
 
 if TYPE_CHECKING:

@@ -11,7 +11,7 @@ from typing import Any
 from broodsweep.analyses.registry import analysis_from
 from broodsweep.errors import BroodsweepError
 from broodsweep.io.model_files import builtin_models, load_model, model_in_file
-from broodsweep.io.text import TomlFile, read_toml
+from broodsweep.io.toml_files import TomlFile, read_toml
 from broodsweep.models.model import Model, model_from_definition
 from broodsweep.sweeps.samples import sobol
 from broodsweep.sweeps.space import make_space

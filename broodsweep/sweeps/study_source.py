@@ -10,7 +10,7 @@ from typing import Any
 from pydantic import ValidationError
 
 from broodsweep.errors import BroodsweepError
-from broodsweep.io.text import TomlFile
+from broodsweep.io.toml_files import TomlFile
 from broodsweep.models.mistakes import ModelError
 from broodsweep.sweeps.study_schema import Entries, Keys, first_mistake
 

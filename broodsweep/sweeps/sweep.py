@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, Any
 from broodsweep.analyses.base import Analysis
 from broodsweep.analyses.settings import Settings
 from broodsweep.errors import BroodsweepError
-from broodsweep.io.store import open_store
+from broodsweep.io.stores.opening import open_store
 from broodsweep.models.model import Model
 from broodsweep.sweeps.fill import Runner, fill_memory, fill_store
 from broodsweep.sweeps.plan import make_plan

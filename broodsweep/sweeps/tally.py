@@ -9,9 +9,9 @@ import time
 import numpy as np
 
 from broodsweep._version import __version__
-from broodsweep.io.cube_layout import Layout
-from broodsweep.io.cube_log import Run, new_run_key, write_run
-from broodsweep.io.store import Store, StoreError
+from broodsweep.io.cube.layout import Layout
+from broodsweep.io.cube.log import Run, new_run_key, write_run
+from broodsweep.io.stores.base import Store, StoreError
 from broodsweep.sweeps.tasks import Outcome, Task
 
 # A run that is killed loses at most this much of its record.

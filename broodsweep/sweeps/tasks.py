@@ -9,9 +9,9 @@ from dataclasses import dataclass
 import numpy as np
 
 from broodsweep.analyses.job import Job
-from broodsweep.io.cube_chunks import Region, Tiling, region_shape
-from broodsweep.io.cube_layout import Variable
-from broodsweep.io.cube_writer import CubeWriter
+from broodsweep.io.cube.chunks import Region, Tiling, region_shape
+from broodsweep.io.cube.layout import Variable
+from broodsweep.io.cube.writer import CubeWriter
 from broodsweep.io.flags import tally
 from broodsweep.sweeps.plan import Plan
 from broodsweep.sweeps.resources import keep_freed_memory

@@ -5,7 +5,7 @@ from collections.abc import Iterator
 from concurrent.futures import ThreadPoolExecutor
 
 from broodsweep.analyses.job import Job
-from broodsweep.io.store import Store
+from broodsweep.io.stores.base import Store
 from broodsweep.sweeps.tasks import Receive, Task, Tick, Work
 
 

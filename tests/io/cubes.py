@@ -2,13 +2,13 @@
 
 import numpy as np
 
-from broodsweep.io.cube_chunks import Tiling
-from broodsweep.io.cube_claim import find_claim, stake_claim, write_frame
-from broodsweep.io.cube_layout import Coordinate, Layout, Variable
-from broodsweep.io.cube_provenance import Provenance, outline
-from broodsweep.io.cube_writer import CubeWriter
+from broodsweep.io.cube.chunks import Tiling
+from broodsweep.io.cube.claim import find_claim, stake_claim, write_frame
+from broodsweep.io.cube.layout import Coordinate, Layout, Variable
+from broodsweep.io.cube.provenance import Provenance, outline
+from broodsweep.io.cube.writer import CubeWriter
 from broodsweep.io.flags import flag_attributes
-from broodsweep.io.store import open_store
+from broodsweep.io.stores.opening import open_store
 
 RANDOM = np.random.default_rng(0)
 ARRAYS = {

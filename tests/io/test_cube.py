@@ -10,12 +10,12 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from broodsweep import BroodsweepError, labels
-from broodsweep.io.cube import open_cube
-from broodsweep.io.cube_check import verify
-from broodsweep.io.cube_chunks import Tiling
-from broodsweep.io.cube_claim import erase, find_claim, stake_claim
-from broodsweep.io.store import open_store
-from broodsweep.io.store_local import LocalStore
+from broodsweep.io.cube.chunks import Tiling
+from broodsweep.io.cube.claim import erase, find_claim, stake_claim
+from broodsweep.io.cube.reading import open_cube
+from broodsweep.io.cube.verifying import verify
+from broodsweep.io.stores.local import LocalStore
+from broodsweep.io.stores.opening import open_store
 from tests.io.cubes import ARRAYS, begin, fill, layout
 
 

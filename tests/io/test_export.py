@@ -9,8 +9,8 @@ import pytest
 import xarray as xr
 
 from broodsweep import BroodsweepError
-from broodsweep.io import export_rows
-from broodsweep.io.export import choose, write_file
+from broodsweep.io.export import rows as export_rows
+from broodsweep.io.export.formats import choose, write_file
 from broodsweep.io.flags import flag_attributes
 
 STATUS = {"role": "status", **flag_attributes(["pending", "ok", "diverged"])}

@@ -8,7 +8,7 @@ from hypothesis import strategies as st
 import broodsweep as bs
 from broodsweep.io import toml_syntax
 from broodsweep.io.model_files import builtin_models
-from broodsweep.io.text import read_toml
+from broodsweep.io.toml_files import read_toml
 from broodsweep.models.model import model_from_definition
 
 CLEAN = """kind = "ode"

@@ -7,10 +7,10 @@ import pytest
 import xarray as xr
 
 from broodsweep import BroodsweepError
-from broodsweep.io import store as stores
-from broodsweep.io.cube import open_cube
-from broodsweep.io.store import open_store
-from broodsweep.io.store_local import LocalStore
+from broodsweep.io.cube.reading import open_cube
+from broodsweep.io.stores import base as stores
+from broodsweep.io.stores.local import LocalStore
+from broodsweep.io.stores.opening import open_store
 from tests.io.cubes import ARRAYS, begin, fill, layout
 
 

@@ -7,8 +7,8 @@ import numpy as np
 import pytest
 
 import broodsweep as bs
-from broodsweep.io.cube import model_of, open_cube
-from broodsweep.io.cube_check import verify
+from broodsweep.io.cube.reading import model_of, open_cube
+from broodsweep.io.cube.verifying import verify
 from broodsweep.sweeps.report import report
 
 

@@ -5,7 +5,7 @@ import pytest
 
 import broodsweep as bs
 from broodsweep.analyses.job import Job
-from broodsweep.io.cube_check import verify
+from broodsweep.io.cube.verifying import verify
 from broodsweep.sweeps.report import report
 from tests.sweeps.cases import GRID, LOGISTIC, assert_same_bits, chaos, result_files
 

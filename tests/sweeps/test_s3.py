@@ -4,8 +4,8 @@ import pytest
 import xarray as xr
 
 import broodsweep as bs
-from broodsweep.io.cube_check import verify
-from broodsweep.io.store import open_store
+from broodsweep.io.cube.verifying import verify
+from broodsweep.io.stores.opening import open_store
 from broodsweep.sweeps.report import report
 from tests.sweeps.cases import assert_same_bits, chaos
 

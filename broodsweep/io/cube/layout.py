@@ -9,8 +9,8 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from broodsweep.io.cube_chunks import zarr_codecs
-from broodsweep.io.cube_provenance import Provenance
+from broodsweep.io.cube.chunks import zarr_codecs
+from broodsweep.io.cube.provenance import Provenance
 
 if TYPE_CHECKING:
     import xarray as xr

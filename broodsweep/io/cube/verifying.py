@@ -10,11 +10,12 @@ from typing import Any
 import numpy as np
 
 from broodsweep.errors import BroodsweepError
-from broodsweep.io.cube import read_root
-from broodsweep.io.cube_chunks import Tiling, is_intact
-from broodsweep.io.cube_layout import LOG, METADATA
-from broodsweep.io.cube_log import CLAIM, write_damage
-from broodsweep.io.store import Store, StoreError, open_store
+from broodsweep.io.cube.chunks import Tiling, is_intact
+from broodsweep.io.cube.layout import LOG, METADATA
+from broodsweep.io.cube.log import CLAIM, write_damage
+from broodsweep.io.cube.reading import read_root
+from broodsweep.io.stores.base import Store, StoreError
+from broodsweep.io.stores.opening import open_store
 
 _READERS = 4
 _BATCH = 256

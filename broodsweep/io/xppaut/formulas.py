@@ -7,8 +7,8 @@ import re
 from collections.abc import Collection
 
 from broodsweep.errors import BroodsweepError, suggestion
-from broodsweep.io.xppaut_functions import FUNCTIONS, LACKING, divisor, is_positive, value_of
-from broodsweep.io.xppaut_statements import NUMBER, Declarations, Entry, leading_number, own_name
+from broodsweep.io.xppaut.functions import FUNCTIONS, LACKING, divisor, is_positive, value_of
+from broodsweep.io.xppaut.statements import NUMBER, Declarations, Entry, leading_number, own_name
 from broodsweep.models import limits
 from broodsweep.models.expression import (
     OPERATIONS,

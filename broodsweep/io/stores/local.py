@@ -10,7 +10,7 @@ from typing import Any
 from urllib.parse import unquote
 
 from broodsweep.errors import BroodsweepError
-from broodsweep.io.store import UNFINISHED, Store
+from broodsweep.io.stores.base import UNFINISHED, Store
 
 
 class LocalStore(Store):

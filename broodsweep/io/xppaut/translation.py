@@ -6,10 +6,10 @@ from typing import Any
 
 from broodsweep.errors import BroodsweepError, suggestion
 from broodsweep.io.text import FilePath, read_text
-from broodsweep.io.xppaut_formulas import Formula
-from broodsweep.io.xppaut_functions import HELPERS
-from broodsweep.io.xppaut_lines import statements
-from broodsweep.io.xppaut_statements import Declarations, Entry, leading_number
+from broodsweep.io.xppaut.formulas import Formula
+from broodsweep.io.xppaut.functions import HELPERS
+from broodsweep.io.xppaut.lines import statements
+from broodsweep.io.xppaut.statements import Declarations, Entry, leading_number
 from broodsweep.models import limits
 from broodsweep.models.constructs import in_order
 from broodsweep.models.expression import TIME, Expr, fold, nodes, symbol

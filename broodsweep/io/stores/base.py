@@ -1,7 +1,6 @@
-"""Where a cube's files live: a directory, or anything that fsspec reaches."""
+"""What every store can do, and how it tries again after a failure."""
 
 import errno
-import os
 import time
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterable
@@ -116,19 +115,3 @@ def _is_lasting(error: Exception) -> bool:
     kinds = (PermissionError, NotADirectoryError, IsADirectoryError, ValueError, TypeError)
     lacks_login = "Credentials" in type(error).__name__
     return isinstance(error, kinds) or lacks_login or getattr(error, "errno", None) in _LASTING
-
-
-def open_store(location: object, storage_options: dict[str, Any] | None = None) -> Store:
-    """The store at a path or URL. Nothing is created yet."""
-    from broodsweep.io.store_local import LocalStore
-    from broodsweep.io.store_remote import RemoteStore
-
-    if not isinstance(location, str | os.PathLike) or not os.fspath(location):
-        raise BroodsweepError(f"A store is a path or a URL, not {location!r}.")
-    text = os.fsdecode(location)
-    scheme, separator, _ = text.partition("://")
-    if separator and scheme not in ("file", "local"):
-        return RemoteStore(text, storage_options or {})
-    if storage_options:
-        raise BroodsweepError(f"storage_options are for URLs, but {text} is a local path.")
-    return LocalStore.from_url(text) if separator else LocalStore(text)

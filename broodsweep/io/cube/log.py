@@ -7,9 +7,9 @@ from dataclasses import dataclass
 from typing import Any
 
 from broodsweep.errors import BroodsweepError
-from broodsweep.io.cube_layout import LOG
-from broodsweep.io.cube_provenance import FORMAT_KEY, Provenance, check_format
-from broodsweep.io.store import UNFINISHED, Store
+from broodsweep.io.cube.layout import LOG
+from broodsweep.io.cube.provenance import FORMAT_KEY, Provenance, check_format
+from broodsweep.io.stores.base import UNFINISHED, Store
 
 CLAIM = f"{LOG}/claim.json"
 _DAMAGE = f"{LOG}/damage.json"

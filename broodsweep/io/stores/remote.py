@@ -5,7 +5,7 @@ import posixpath
 from typing import Any
 
 from broodsweep.errors import BroodsweepError
-from broodsweep.io.store import Store
+from broodsweep.io.stores.base import Store
 
 
 class RemoteStore(Store):

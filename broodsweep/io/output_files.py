@@ -8,7 +8,7 @@ from contextlib import contextmanager, suppress
 from pathlib import Path
 
 from broodsweep.errors import BroodsweepError
-from broodsweep.io.cube_layout import LOG
+from broodsweep.io.cube.layout import LOG
 
 
 def local_file(name: str) -> Path:

@@ -9,11 +9,11 @@ import dataclasses
 import json
 
 from broodsweep.errors import BroodsweepError
-from broodsweep.io.cube_check import is_whole
-from broodsweep.io.cube_layout import LOG, METADATA, Layout
-from broodsweep.io.cube_log import CLAIM, Claim
-from broodsweep.io.cube_provenance import FORMAT_KEY, check_format
-from broodsweep.io.store import UNFINISHED, Store
+from broodsweep.io.cube.layout import LOG, METADATA, Layout
+from broodsweep.io.cube.log import CLAIM, Claim
+from broodsweep.io.cube.provenance import FORMAT_KEY, check_format
+from broodsweep.io.cube.verifying import is_whole
+from broodsweep.io.stores.base import UNFINISHED, Store
 
 _DIFFERENCES_SHOWN = 8
 

@@ -6,10 +6,10 @@ from dataclasses import dataclass
 import numpy as np
 
 from broodsweep.errors import BroodsweepError
-from broodsweep.io.cube_chunks import Tiling, encode, is_intact
-from broodsweep.io.cube_layout import LOG, Variable
-from broodsweep.io.cube_log import CLAIM, Claim, read_damage
-from broodsweep.io.store import UNFINISHED, Store
+from broodsweep.io.cube.chunks import Tiling, encode, is_intact
+from broodsweep.io.cube.layout import LOG, Variable
+from broodsweep.io.cube.log import CLAIM, Claim, read_damage
+from broodsweep.io.stores.base import UNFINISHED, Store
 
 
 @dataclass(frozen=True)

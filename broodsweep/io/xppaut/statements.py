@@ -5,7 +5,7 @@ from collections.abc import Iterator
 from dataclasses import dataclass, field
 from typing import NamedTuple
 
-from broodsweep.io.xppaut_lines import Line
+from broodsweep.io.xppaut.lines import Line
 from broodsweep.models.tokens import is_name
 
 NUMBER = r"(?:[0-9]++\.?+[0-9]*+|\.[0-9]++)(?:e[-+]?[0-9]++)?"

@@ -4,10 +4,11 @@ import json
 from typing import TYPE_CHECKING, Any
 
 from broodsweep.errors import BroodsweepError
-from broodsweep.io.cube_layout import METADATA
-from broodsweep.io.cube_log import CLAIM
-from broodsweep.io.cube_provenance import Provenance, check_format
-from broodsweep.io.store import Store, open_store
+from broodsweep.io.cube.layout import METADATA
+from broodsweep.io.cube.log import CLAIM
+from broodsweep.io.cube.provenance import Provenance, check_format
+from broodsweep.io.stores.base import Store
+from broodsweep.io.stores.opening import open_store
 
 if TYPE_CHECKING:
     import xarray as xr

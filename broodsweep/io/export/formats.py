@@ -15,8 +15,8 @@ import pyarrow.parquet
 import xarray as xr
 
 from broodsweep.errors import BroodsweepError, suggestion
-from broodsweep.io.export_files import replacing
-from broodsweep.io.export_rows import batches, real_parts
+from broodsweep.io.export.rows import batches, real_parts
+from broodsweep.io.output_files import replacing
 
 # What a spreadsheet would run as a formula. A leading apostrophe keeps it text.
 _FORMULA = r"^(\s*[=+\-@]|[\t\r])"

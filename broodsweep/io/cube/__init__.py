@@ -1,0 +1,1 @@
+"""A stored cube: its layout and record, and reading, writing and verifying it."""

@@ -1,0 +1,1 @@
+"""A cube as a CSV, Parquet or netCDF file."""

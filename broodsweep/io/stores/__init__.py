@@ -1,0 +1,1 @@
+"""Where a cube's files live: a directory, or anything that fsspec reaches."""

@@ -1,0 +1,1 @@
+"""XPPAUT's `.ode` files: lines, then statements, then formulas, then a model."""
