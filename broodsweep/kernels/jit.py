@@ -44,6 +44,7 @@ class IrLibrary(codegen.CodeLibrary):
             if not function.is_declaration:
                 # Otherwise spilled registers straddle cache lines.
                 function.attributes.alignstack = 64
+                function.attributes.add("nounwind")  # llvmlite omits alignstack if it stands alone
         self.texts.append(str(module))
 
     def finalize(self) -> None:
