@@ -9,7 +9,7 @@ import broodsweep as bs
 
 MODEL = bs.load_model("takasu1993")
 S_P, F, GAMMA, A, EPS = 0.5, 0.7, 0.15, 0.7, 0.95
-# The closed form and its check take about 500, the polynomial 200, and its checked roots 500.
+# Estimated: 500 for the closed form and its check, 200 for the polynomial, 500 for its roots.
 FLOPS = 1200
 
 
