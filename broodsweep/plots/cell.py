@@ -80,6 +80,6 @@ def _spacing(made: Provenance) -> float:
     """A map's every step is kept, unless that would crowd the memory."""
     steps = made.settings["transient"] + made.settings["duration"]
     values = steps * len(made.model["initial"]) * made.model.get("nodes", 1)
-    if made.model["kind"] in ("ode", "dde"):
+    if made.is_flow:
         return steps / _SAMPLES_OF_A_FLOW
     return off_beat(max(1, math.ceil(values / _MAX_REPLAYED_VALUES)))

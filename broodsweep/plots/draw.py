@@ -42,7 +42,7 @@ def heading(view: View, *notes: str) -> str:
 def draw(ax: Axes, view: View) -> None:
     centre = 0.0 if view.role in ("lyapunov", "normal_form") else None
     if view.data.dtype.kind == "c":
-        is_flow = Provenance.of(view.cube).model["kind"] in ("ode", "dde")
+        is_flow = Provenance.of(view.cube).is_flow
         if not view.grid:
             return _draw_spectrum(ax, view, is_flow)
         growth = view.data.real if is_flow else abs(view.data)

@@ -16,7 +16,7 @@ from broodsweep.plots.view import (
     default_variable,
     grid_of,
     make_view,
-    nearest_places,
+    places_of,
     sibling,
     spelled,
 )
@@ -40,7 +40,7 @@ def plot(
         ax: Axes to draw on. Boundaries from `Bifurcations` are laid over what is there.
     """
     cube = _checked(cube, at, ax)
-    places = nearest_places(cube, at or {})
+    places = places_of(cube, at or {})
     one_cell = all(dim in places or cube.sizes[dim] == 1 for dim in grid_of(cube))
     if variable is None and one_cell:
         stored = [name for name in trajectories_in(cube) if cube[name].dims[-1] not in places]

@@ -4,12 +4,12 @@ import math
 from collections.abc import Hashable, Mapping
 from dataclasses import dataclass
 from itertools import count
-from typing import Any
 
 import numpy as np
 import xarray as xr
 
-from broodsweep.errors import BroodsweepError, suggestion
+from broodsweep.errors import BroodsweepError
+from broodsweep.io.cube.places import nearest_places
 from broodsweep.io.cube.provenance import Provenance
 
 MAX_CELLS_PER_SIDE = 1500
@@ -97,41 +97,16 @@ def table_columns(cube: xr.Dataset | xr.DataArray) -> list[Hashable]:
     ]
 
 
-def nearest_places(cube: xr.Dataset, at: Mapping[str, object]) -> dict[Hashable, int]:
-    """The index along each dimension that comes closest to `at`."""
+def places_of(cube: xr.Dataset, at: Mapping[str, object]) -> dict[Hashable, int]:
+    """Where `at` cuts the cube, which it may do along any dimension."""
     known = [str(name) for name, coord in cube.coords.items() if coord.ndim == 1]
-    distances: dict[Hashable, np.ndarray] = {}
-    for given, value in at.items():
-        name = spelled(cube, given)
-        if name not in known:
-            raise BroodsweepError(f"The cube has no axis '{name}'.{suggestion(name, known)}")
-        (dim,) = cube[name].dims
-        distances[dim] = distances.get(dim, 0) + _distance(cube[name], value) ** 2
-    return {dim: int(np.nanargmin(distance)) for dim, distance in distances.items()}
+    return nearest_places(cube, {spelled(cube, name): value for name, value in at.items()}, known)
 
 
 def spelled(cube: xr.Dataset, name: str) -> str:
     """The names of a model from XPPAUT ignore case, and are stored in lower case."""
     ignores_case = name not in cube.variables and Provenance.of(cube).model.get("ignore_case")
     return str(name).lower() if ignores_case else str(name)
-
-
-def _distance(coord: xr.DataArray, value: Any) -> np.ndarray:
-    """As a share of the coordinate's range, so that the columns of a table count alike."""
-    values = coord.values
-    if values.dtype.kind not in "fiu":
-        if str(value) not in values:
-            hint = suggestion(value, map(str, values))
-            raise BroodsweepError(f"No row has the {coord.name} '{value}'.{hint}")
-        return np.where(values == str(value), 0, np.inf)
-    try:
-        wanted = float(value)
-    except (TypeError, ValueError):
-        wanted = math.nan
-    if math.isnan(wanted):
-        raise BroodsweepError(f"The place along '{coord.name}' must be a number, not {value!r}.")
-    low, high = np.nanmin(values), np.nanmax(values)
-    return (values - np.clip(wanted, low, high)) / (high - low or 1)
 
 
 def make_view(cube: xr.Dataset, variable: str, places: Mapping[Hashable, int]) -> View:

@@ -1,24 +1,24 @@
 """One trajectory: of a model, or of a cube's cell."""
 
 import dataclasses
-import math
-import numbers
 import os
 import warnings
-from collections.abc import Mapping
+from collections.abc import Hashable, Mapping
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from broodsweep.analyses.settings import Settings
 from broodsweep.analyses.trajectory import Trajectory
-from broodsweep.errors import BroodsweepError, BroodsweepWarning, suggestion
+from broodsweep.errors import BroodsweepError, BroodsweepWarning
+from broodsweep.io.cube.places import nearest_places
 from broodsweep.io.cube.provenance import Provenance, outline
 from broodsweep.io.cube.reading import model_of, open_cube
 from broodsweep.io.flags import meanings
 from broodsweep.models.model import Model
 from broodsweep.sweeps.fill import fill_memory
 from broodsweep.sweeps.plan import make_plan
+from broodsweep.sweeps.space import POINT
 from broodsweep.sweeps.threads import Threads
 
 if TYPE_CHECKING:
@@ -59,8 +59,9 @@ def replay(
     """The trajectory behind one cell of a cube, from time 0 to the end of the sweep's `duration`.
 
     `cube` is a Dataset, a path or a URL; it needs nothing else. `at` gives a value for each
-    dimension, and the nearest cell is taken. In a table's cube it gives `point`, a label, or values
-    of columns. The cell's parameters are scalar coordinates of the result.
+    dimension, and the nearest cell is taken, with a warning if a value is far outside its axis. In
+    a table's cube it gives `point`, a label, or values of columns. The cell's parameters are scalar
+    coordinates of the result.
     """
     if isinstance(cube, str | os.PathLike):
         cube = open_cube(cube)
@@ -73,7 +74,8 @@ def replay(
             raise BroodsweepError(
                 f"The cube has lost its coordinate '{name}': replay the original."
             )
-    index = _nearest(cube, made, {model.spell(str(key)): one for key, one in (at or {}).items()})
+    spelled = {model.spell(str(name)): value for name, value in (at or {}).items()}
+    index = _cell_index(cube, made, spelled)
     cell = {name: cube[name].isel(index, missing_dims="ignore").variable for name in made.axes}
     values = {name: one.values.item() for name, one in cell.items() if one.dtype.kind == "f"}
     line = _line_to(cube, made, index, values)
@@ -109,49 +111,23 @@ def _checked(orbit: "xr.Dataset") -> "xr.Dataset":
     return orbit
 
 
-def _nearest(cube: "xr.Dataset", made: Provenance, at: dict[str, Any]) -> dict[str, int]:
+def _cell_index(cube: "xr.Dataset", made: Provenance, at: dict[str, Any]) -> dict[Hashable, int]:
     """The cell's position along each dimension that the cube still has."""
-    is_table = "point" in cube.coords and cube["point"].attrs.get("role") == "point"
-    names = ["point"] * is_table + list(made.axes)
-    distances: dict[str, Any] = {}
-    for name, wanted in at.items():
-        if name not in names:
-            hint = suggestion(name, names)
-            raise BroodsweepError(f"'{name}' in `at` is not varied in this cube.{hint}")
-        for dimension in map(str, cube[name].dims):
-            distance = _distance(name, cube[name].values, wanted, scaled=is_table)
-            distances[dimension] = np.hypot(distances.get(dimension, 0.0), distance)
-    index = {}
-    for dimension in dict.fromkeys(str(one) for name in names for one in cube[name].dims):
-        if dimension not in distances and cube.sizes[dimension] != 1:
+    is_table = POINT in cube.coords and cube[POINT].attrs.get("role") == "point"
+    names = [POINT] * is_table + list(made.axes)
+    places = nearest_places(cube, at, names)
+    dimensions = [dimension for name in names for dimension in cube[name].dims]
+    for dimension in dimensions:
+        if dimension not in places and cube.sizes[dimension] != 1:
             raise BroodsweepError(
                 f"The cube has {cube.sizes[dimension]} values of '{dimension}': choose one, as in"
                 f" at={{'{dimension}': {cube[dimension].values[0]:g}}}."
             )
-        index[dimension] = int(np.argmin(distances.get(dimension, 0.0)))
-    return index
-
-
-def _distance(name: str, values: np.ndarray, wanted: Any, scaled: bool) -> np.ndarray:
-    if values.dtype.kind not in "iuf":
-        if str(wanted) not in values:
-            hint = suggestion(wanted, map(str, values))
-            raise BroodsweepError(f"No row has '{wanted}' as its '{name}'.{hint}")
-        return np.where(values == str(wanted), 0.0, math.inf)
-    if getattr(wanted, "shape", None) == ():
-        wanted = wanted.item()
-    if not isinstance(wanted, numbers.Real) or math.isnan(wanted):
-        raise BroodsweepError(f"at '{name}' must be a number, not {wanted!r}.")
-    finite = values[np.isfinite(values)]
-    # Columns of a table compete, so each counts in proportion to its range.
-    scale = np.ptp(finite) if scaled and finite.size else 1.0
-    with np.errstate(invalid="ignore"):
-        distance = np.abs(values - float(wanted)) / (scale or 1.0)
-    return np.where(values == wanted, 0.0, np.where(np.isnan(distance), math.inf, distance))
+    return dict.fromkeys(dimensions, 0) | places
 
 
 def _line_to(
-    cube: "xr.Dataset", made: Provenance, index: dict[str, int], values: dict[str, float]
+    cube: "xr.Dataset", made: Provenance, index: dict[Hashable, int], values: dict[str, float]
 ) -> dict[str, np.ndarray]:
     """With `carry`, a cell starts where all cells before it on its line have led."""
     if made.carry is None:

@@ -95,7 +95,7 @@ def test_pending_cells_are_shown_as_such(tmp_path):
     over = {"r": [2, 2.5], "x_initial": [0.1, 0.2]}
     bs.sweep(LOGISTIC, over, ALL_OF_A_MAP, store=tmp_path / "a", chunks={"r": 1}, part="1/2")
     assert_painted(drawn(tmp_path / "a", "x_mean"), 2.5, 0.1, "pending")
-    assert_painted(drawn(tmp_path / "a", "x_mean", at={"x_initial": 0}), 2.5, 0.5, "pending")
+    assert_painted(drawn(tmp_path / "a", "x_mean", at={"x_initial": 0.1}), 2.5, 0.5, "pending")
 
 
 def test_inaccurate_cells_are_veiled(cube):
@@ -127,7 +127,7 @@ def test_every_variable_can_be_drawn_at_every_cut(cube, boundaries):
         for count in range(len(dims) + 1):
             for name, array in whole.data_vars.items():
                 if count < len(dims) or array.ndim > len(dims):
-                    bs.plot(whole, name, at=dict.fromkeys(dims[:count], 2.5), ax=ax)
+                    bs.plot(whole, name, at={dim: whole[dim][1] for dim in dims[:count]}, ax=ax)
                     assert ax.has_data(), (name, count)
                     ax.figure.clear()
                     ax = ax.figure.add_subplot()

@@ -66,3 +66,9 @@ def test_replay_follows_a_chaotic_flow_step_for_step():
     cube = bs.sweep(lorenz, {"rho": [28, 30]}, bs.Trajectory(every=10), transient=40, duration=20)
     orbit = bs.replay(cube, {"rho": 30}, every=10)
     np.testing.assert_array_equal(orbit.z.sel(time=cube.time), cube.z.sel(rho=30))
+
+
+def test_replay_warns_far_outside_an_axis():
+    with pytest.warns(bs.BroodsweepWarning, match="nearest cell") as caught:
+        orbit = bs.replay(chaos(), {"r": 1e30, "x_initial": 0.1})
+    assert (orbit.r, caught[0].filename) == (4, __file__)

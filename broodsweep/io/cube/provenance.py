@@ -45,6 +45,10 @@ class Provenance:
         except (KeyError, TypeError, ValueError) as error:
             raise BroodsweepError(f"{place} has a damaged record of its sweep: {error}.") from None
 
+    @property
+    def is_flow(self) -> bool:
+        return self.model["kind"] in ("ode", "dde")
+
     def attributes(self) -> dict[str, Any]:
         texts = {key: json.dumps(value, ensure_ascii=False) for key, value in vars(self).items()}
         return {FORMAT_KEY: FORMAT, **texts}
