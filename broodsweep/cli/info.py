@@ -10,7 +10,7 @@ from broodsweep.cli.console import show, show_table
 from broodsweep.io.cube.provenance import Provenance
 from broodsweep.io.cube.verifying import verify
 from broodsweep.sweeps.report import Report, report
-from broodsweep.sweeps.wording import size_text, time_text
+from broodsweep.sweeps.wording import rate_text, size_text, time_text
 
 _LISTED = 10  # chunks named in a list of faults
 
@@ -23,8 +23,9 @@ def show_cube(location: str) -> None:
     show_table([_axis(name, cube[name]) for name in axes], "Axes")
     show_table([_variable(name, cube) for name in cube.data_vars], "Variables")
     for variable, counts in found.counts.items():
-        rows = [(flag, f"{n:,}", _share(n, found.points)) for flag, n in counts.items() if n]
-        show_table(rows, f"Points by {variable}")
+        cells = cube[variable].size
+        rows = [(flag, f"{n:,}", _share(n, cells)) for flag, n in counts.items() if n]
+        show_table(rows, f"{'Points' if cells == found.points else 'Entries'} by {variable}")
     for advice in found.advice:
         show(f"\n{advice}")
 
@@ -59,7 +60,7 @@ def _overview(location: str, found: Report) -> Iterator[tuple[str, str]]:
     if made.fixed:
         yield "fixed", _assignments(made.fixed)
     if (speed := found.throughput) is not None:
-        yield "speed", f"{speed.points_per_second:,.0f} points/s over {time_text(speed.seconds)}"
+        yield "speed", f"{rate_text(speed.points_per_second)} over {time_text(speed.seconds)}"
     yield "made by", ", ".join(f"{name} {version}" for name, version in made.versions.items())
 
 

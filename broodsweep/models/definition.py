@@ -43,7 +43,9 @@ def normalize(given: Mapping[str, Any]) -> dict[str, Any]:
                 kinds = " and ".join(_ONLY_FOR[key])
                 raise Place((key,)).error(f"this is for models of kind {kinds}, not {kind}.")
             definition[key] = value
+    _check_counts(definition)
     _check_names(definition)
+    _check_equilibrium_names(definition.get("equilibria", ()))
     return definition
 
 
@@ -55,7 +57,7 @@ def check_known(names: Iterable[Any], known: Collection[str], keys: Keys, what: 
             raise error
 
 
-def _check_names(definition: dict[str, Any]) -> None:
+def _check_counts(definition: dict[str, Any]) -> None:
     states = definition.get("initial", {})
     if not states:
         raise Place(("initial",)).error("give every state an initial value.")
@@ -65,6 +67,10 @@ def _check_names(definition: dict[str, Any]) -> None:
         raise Place(("equilibria",)).error(f"a model may name {limits.EQUILIBRIA} at most.")
     if len(definition.get("require", ())) > limits.CONDITIONS:
         raise Place(("require",)).error(f"a model may have {limits.CONDITIONS} conditions at most.")
+
+
+def _check_names(definition: dict[str, Any]) -> None:
+    states = definition["initial"]
     roles = {f"{state}_initial": f"the initial value of '{state}'" for state in states}
     tables = {
         "initial": "a state",
@@ -83,6 +89,17 @@ def _check_names(definition: dict[str, Any]) -> None:
             if name in roles:
                 raise Place((table, key)).error(f"'{name}' is already {roles[name]}.")
             roles[name] = role
+
+
+def _check_equilibrium_names(names: Iterable[str]) -> None:
+    """Each becomes one word among a cube's flags, with underscores for its blanks."""
+    taken: dict[str, str] = {}
+    for name in names:
+        place, word = Place(("equilibria", name)), "_".join(name.split())
+        if not word:
+            raise place.error("an equilibrium needs a name.")
+        if taken.setdefault(word, name) != name:
+            raise place.error(f"in a cube, '{name}' would be spelled like '{taken[word]}'.")
 
 
 def _wrong(value: Any, keys: Keys, expected: str) -> Exception:

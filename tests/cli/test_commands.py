@@ -231,3 +231,17 @@ def test_a_closed_pipe_ends_an_export_quietly(cli):
         assert process.stdout.readline().startswith(b"r,status,")
         process.stdout.close()
         assert process.stderr.read() == b""
+
+
+def test_plot_warns_once_far_outside_an_axis(cli):
+    cli(RUN)
+    assert cli("plot a.zarr --at r=1e9 --out b.png").err.count("The nearest cell was taken") == 1
+
+
+def test_info_gives_shares_of_all_crossings_and_a_slow_rate(cli, tmp_path):
+    cli("run logistic.toml --measure bifurcations:along=r,between=[2,3.2] --out a.zarr")
+    (record,) = (tmp_path / "a.zarr" / "sweep-log").glob("run-*.json")
+    record.write_text(re.sub(r'"seconds": [^,]+', '"seconds": 50', record.read_text()))
+    shown = cli("info a.zarr").out
+    assert re.search(r"Entries by bifurcation\s+none +3 +75.0%\s+flip +1 +25.0%", shown)
+    assert "0.02 points/s" in shown

@@ -166,3 +166,9 @@ def test_unknown_formats_and_variables_are_refused(cube, tmp_path):
         export(cube, tmp_path / "out.xlsx")
     with pytest.raises(BroodsweepError, match="Did you mean 'x_mean'"):
         export(cube, tmp_path / "out.csv", ["xmean"])
+
+
+def test_flag_words_may_hold_commas_and_quotes(cube, tmp_path):
+    cube.regime.attrs |= flag_attributes(["low,dry", '"high"'])
+    write_file(cube, tmp_path / "out.csv")
+    assert pd.read_csv(tmp_path / "out.csv").regime[1:4].tolist() == ['"high"', '"high"', "low,dry"]

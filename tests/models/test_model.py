@@ -130,6 +130,8 @@ def test_only_a_history_keeps_time():
         ({"simplex": [["x", "y"], ["x", "y"]]}, "share none"),
         ({"angles": {"x": "y"}}, "full turn"),
         ({"equilibria": {"one": {"z": 1}}}, "equilibria.one: 'z' is not a state"),
+        ({"equilibria": {" ": {}}}, "needs a name"),
+        ({"equilibria": {"a b": {}, "a_b": {}}}, "spelled like 'a b'"),
         ({"initial": dict.fromkeys(map("x{}".format, range(1001)), 0)}, "1,000 states"),
         ({"kind": bs.DDE, "positive": ["x"]}, "not dde"),
         ({"kind": bs.DDE, "derived": {"u": "x(t - y)"}}, "depends on the state 'y'"),

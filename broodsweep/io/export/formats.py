@@ -44,10 +44,8 @@ def choose(cube: xr.Dataset, variables: Sequence[str]) -> xr.Dataset:
 
 def stream_csv(cube: xr.Dataset, sink: BinaryIO) -> None:
     """Write UTF-8 text, with numbers that read back exactly and empty cells for NaN."""
-    # Flag words need no quotes; users' labels may hold commas and line breaks.
-    has_labels = any(coord.dtype.kind not in "fiub" for coord in cube.coords.values())
     options = pyarrow.csv.WriteOptions(
-        include_header=False, quoting_style="needed" if has_labels else "none"
+        include_header=False, quoting_style="needed" if _needs_quotes(cube) else "none"
     )
     for number, batch in enumerate(batches(cube)):
         if number == 0:
@@ -57,6 +55,13 @@ def stream_csv(cube: xr.Dataset, sink: BinaryIO) -> None:
             sink.write(header.getvalue().encode())
         columns = [_as_text(column) for column in batch.columns]
         pyarrow.csv.write_csv(pa.record_batch(columns, batch.schema.names), sink, options)
+
+
+def _needs_quotes(cube: xr.Dataset) -> bool:
+    """Labels and the names of equilibria are users' text, which may hold commas and quotes."""
+    words = "".join(array.attrs.get("flag_meanings", "") for array in cube.data_vars.values())
+    has_labels = any(coord.dtype.kind not in "fiub" for coord in cube.coords.values())
+    return has_labels or "," in words or '"' in words
 
 
 def _as_text(column: pa.Array) -> pa.Array:
