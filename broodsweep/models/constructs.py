@@ -1,9 +1,10 @@
 """Delays, integrals and fields within a formula: how they are stored and what they may hold."""
 
 import graphlib
-from collections.abc import Callable, Collection, Iterable, Mapping
+from collections.abc import Collection, Iterable, Mapping
 
 from broodsweep.models import limits
+from broodsweep.models.dependence import dependents, marked
 from broodsweep.models.expression import (
     SPACE,
     TIME,
@@ -23,7 +24,7 @@ MEMORY = ("delay", "integral")
 def lag_of(moment: Expr) -> Expr | None:
     """How long before t the `moment` is: `a + b` for `t - a - b`. None if it is no such sum."""
     terms: list[tuple[Expr, bool]] = []
-    timed = _built_on([moment], lambda node: node is TIME)
+    timed = dependents([moment], [TIME])
     while moment is not TIME:
         if moment.op not in ("add", "sub"):
             return None
@@ -45,21 +46,17 @@ def lag_of(moment: Expr) -> Expr | None:
 
 def spatial_nodes(roots: Iterable[Expr], fields: Collection[str]) -> set[Expr]:
     """The nodes under `roots` that depend on x."""
-    return _built_on(roots, lambda n: n is SPACE or (n.op == "symbol" and n.value in fields), "at")
+
+    def verdict(node: Expr) -> bool | None:
+        if node is SPACE or (node.op == "symbol" and node.value in fields):
+            return True
+        return False if node.op == "at" else None
+
+    return marked(roots, verdict)
 
 
 def varies_in_space(root: Expr, fields: Collection[str]) -> bool:
     return root in spatial_nodes([root], fields)
-
-
-def _built_on(
-    roots: Iterable[Expr], is_source: Callable[[Expr], bool], shut: str = ""
-) -> set[Expr]:
-    found: set[Expr] = set()
-    for node in nodes(roots, lambda node: node.op == shut):
-        if is_source(node) or (node.op != shut and not found.isdisjoint(node.args)):
-            found.add(node)
-    return found
 
 
 def settle(root: Expr, place: Place, states: Collection[str], done: Settled) -> Expr:

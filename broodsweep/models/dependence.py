@@ -1,6 +1,6 @@
 """Which parts of formulas depend on what."""
 
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 
 from broodsweep.models.expression import Expr, nodes
 
@@ -10,5 +10,15 @@ def dependents(roots: Iterable[Expr], leaves: Iterable[Expr]) -> set[Expr]:
     found = set(leaves)
     for node in nodes(roots):
         if not found.isdisjoint(node.args):
+            found.add(node)
+    return found
+
+
+def marked(roots: Iterable[Expr], verdict: Callable[[Expr], bool | None]) -> set[Expr]:
+    """The nodes whose verdict is True, or else None with an argument that is marked."""
+    found: set[Expr] = set()
+    for node in nodes(roots):
+        own = verdict(node)
+        if own or (own is None and not found.isdisjoint(node.args)):
             found.add(node)
     return found

@@ -125,10 +125,9 @@ def _slope(op: str) -> Expr:
         # 1 - tanh^2 cancels in the tails, and abs would spoil the third derivative at 0.
         decay = apply("exp", _select(apply("lt", x, 0), 2 * x, -2 * x))
         return 4 * decay / ((1 + decay) * (1 + decay))
-    from broodsweep.models.symbolic import from_sympy, to_sympy
+    from broodsweep.models.symbolic import elementary_slope  # sympy is slow to import
 
-    function, variable = to_sympy([apply(op, x), x])
-    return from_sympy([function.diff(variable)])[0]
+    return elementary_slope(op, x)
 
 
 def _select(condition: Expr, a: Expr, b: Expr) -> Expr:

@@ -2,7 +2,7 @@
 
 sympy rewrites a formula as it is built (`x/x` becomes 1, `exp(x - 800.0)` becomes a product),
 which changes what it computes in floating point. So formulas are held here, and sympy is asked
-only for derivatives and other algebra.
+only for the derivatives of the elementary functions.
 
 Leaves are `number`, `symbol` (a state or a parameter), `time`, `space` (a field's x) and `local`
 (the variable of an integral). Beside those of `OPERATIONS` there are:

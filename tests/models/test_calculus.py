@@ -7,7 +7,6 @@ from broodsweep.models.derivatives import derivative, directional, jacobian
 from broodsweep.models.expression import ONE, OPERATIONS, ZERO, apply, nodes, symbol
 from broodsweep.models.numeric import evaluate
 from broodsweep.models.scope import FUNCTIONS
-from broodsweep.models.symbolic import from_sympy, to_sympy
 
 x, y = symbol("x"), symbol("y")
 formula = bs.DDE({"x": "0", "y": "0"}, initial={"x": 0, "y": 0}).expression
@@ -104,17 +103,3 @@ def test_evaluate_broadcasts_copies_and_takes_any_node():
     assert same.shape == one.shape == (2, 3)
     assert not np.shares_memory(same, column)
     np.testing.assert_array_equal(total, [[0, 1, 2], [np.nan] * 3])
-
-
-@pytest.mark.parametrize(
-    "text",
-    [
-        "x^2/(1 + y)^3 - sqrt(x)*pi",
-        "where(x > y and not y == 0, exprel(x), log1p(y)) + (x < 1)",
-        "max(x, y, 1) + mod(x, 0.3) + abs(y - x) + lgamma(x) + atan2(x, y)",
-    ],
-)
-def test_sympy_and_back(text):
-    at = dict(zip((x, y), np.random.default_rng(1).uniform(0.1, 2, (2, 20)), strict=True))
-    there, back = evaluate([formula(text), *from_sympy(to_sympy([formula(text)]))], at)
-    np.testing.assert_allclose(back, there, rtol=1e-13)

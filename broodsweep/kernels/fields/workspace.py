@@ -20,7 +20,7 @@ from broodsweep.kernels.fields.tiling import Tiling
 from broodsweep.kernels.formulas import emit
 from broodsweep.kernels.lanes import Buffer, Layout, Memory, in_lanes
 from broodsweep.kernels.values import INTEGER, Value, as_value, emitter
-from broodsweep.models.dependence import dependents
+from broodsweep.models.dependence import dependents, marked
 from broodsweep.models.expression import TIME, Expr, nodes
 from broodsweep.models.separation import LAG, PRODUCTS, is_integral
 
@@ -40,16 +40,6 @@ def lane_numbers() -> Value:
 
 def table_of(integral: Expr, part: str = "table") -> Expr:
     return Expr(part, integral.args[:1], integral.op)
-
-
-def _marked(roots: Iterable[Expr], verdict: Callable[[Expr], bool | None]) -> set[Expr]:
-    """The nodes whose verdict is True, or else None with an argument that is marked."""
-    marked: set[Expr] = set()
-    for node in nodes(roots):
-        found = verdict(node)
-        if found or (found is None and not marked.isdisjoint(node.args)):
-            marked.add(node)
-    return marked
 
 
 @dataclass
@@ -73,7 +63,7 @@ class Workspace:
                 return True
             return False if node.op == "total" else None
 
-        return _marked(roots, verdict)
+        return marked(roots, verdict)
 
     def hold(self, node: Expr) -> str:
         return self.names.setdefault(node, f"{node.op}{len(self.names)}")
@@ -82,7 +72,7 @@ class Workspace:
         """Reserves a buffer for each input. All that does not change is one: numpy computes it."""
         roots = list(roots)
         changing, varying = self.changing(roots), self.varying(roots)
-        in_kernels = _marked(roots, lambda n: False if is_integral(n) else n.op == "local" or None)
+        in_kernels = marked(roots, lambda n: False if is_integral(n) else n.op == "local" or None)
 
         def is_input(node: Expr) -> bool:
             is_fixed = bool(node.args) and node not in changing and node not in in_kernels
