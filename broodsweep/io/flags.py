@@ -55,8 +55,3 @@ def labels(variable: "xr.DataArray") -> "xr.DataArray":
     spelled = xr.apply_ufunc(spell, variable, dask="parallelized", output_dtypes=[dtype])
     spelled.attrs = {key: about for key, about in variable.attrs.items() if key == "long_name"}
     return spelled
-
-
-def tally(values: np.ndarray, flags: int) -> np.ndarray:
-    """How often each of the values 0 to `flags - 1` occurs."""
-    return np.array([np.count_nonzero(values == value) for value in range(flags)], np.int64)

@@ -115,6 +115,8 @@ def fill_store(
                 f"Files vanished from {store.location} during the run. Run the sweep again."
             )
         _advise(plan, tally, progress)
+    elif progress and not total:
+        say(f"Nothing to compute: none of the cube's {len(tiling):,} chunks falls to this part.")
     elif progress:
         say(f"Nothing to compute: all {total:,} points are done.")
     if not survey.unfinished.any():

@@ -1,4 +1,4 @@
-"""What this machine has to give: cores, memory and disk."""
+"""What this machine has to give: cores and memory."""
 
 import functools
 import numbers

@@ -72,7 +72,8 @@ def _is_model(file: TomlFile) -> bool:
     keys = {key.lower(): key for key in file.data}
     if "model" in keys or keys.keys().isdisjoint(("kind", "equations")):
         return False
-    for key in sorted(keys.keys() & Entries.model_fields.keys() - {"nodes"}):
+    if misplaced := (keys.keys() & Entries.model_fields.keys()) - {"nodes"}:
+        key = min(misplaced)
         raise BroodsweepError(
             f"{file.place(keys[key])}: '{keys[key]}' belongs to a study, but this is a model file. "
             f'Put it in a file of its own, below model = "{Path(file.path).name}".'

@@ -65,7 +65,8 @@ def sweep(
             call again computes only what is missing. Without one, the cube is in memory.
         storage_options: For the fsspec file system of a URL.
         overwrite: Replace the cube in `store`. Nothing but a cube is ever deleted.
-        dtype: "float32" halves the cube. Computing is in float64 either way.
+        dtype: "float32" halves the cube, and stores values beyond 3.4e38 as infinities. Computing
+            is in float64 either way.
         chunks: Sizes of a chunk along dimensions. Results do not depend on them.
         workers: How many local threads; by default the cores that this process may use.
         client: A `dask.distributed.Client` or a scheduler's address, to run on a cluster.

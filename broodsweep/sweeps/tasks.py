@@ -12,7 +12,6 @@ from broodsweep.analyses.job import Job
 from broodsweep.io.cube.chunks import Region, Tiling, region_shape
 from broodsweep.io.cube.layout import Variable
 from broodsweep.io.cube.writer import CubeWriter
-from broodsweep.io.flags import tally
 from broodsweep.sweeps.plan import Plan
 from broodsweep.sweeps.resources import keep_freed_memory
 
@@ -64,7 +63,7 @@ class Work:
                 one.name: results[one.name].astype(one.dtype, copy=False) for one in self.variables
             }
         flags = {
-            one.name: tally(results[one.name], len(one.attrs["flag_values"]))
+            one.name: _counts(results[one.name], one.attrs["flag_values"])
             for one in self.variables
             if "flag_values" in one.attrs
         }
@@ -94,6 +93,10 @@ class Work:
             name: np.moveaxis(one.reshape(by_line + one.shape[2:]), len(shape) - 1, axis)
             for name, one in results.items()
         }
+
+
+def _counts(values: np.ndarray, flags: Iterable[int]) -> np.ndarray:
+    return np.array([np.count_nonzero(values == flag) for flag in flags], np.int64)
 
 
 def tasks_of(plan: Plan, tiling: Tiling, numbers: Iterable[int]) -> Iterator[Task]:
