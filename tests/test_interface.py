@@ -39,7 +39,7 @@ SIGNATURES = {
     "Rotation": "(of, *, name=None)",
     "Peaks": "(of=None, *, name=None)",
     "Equilibrium": "(start=None, of=None, count=None, *, name=None)",
-    "Bifurcations": "(along, between, start=None, max_crossings=4, *, name=None)",
+    "Bifurcations": "(along, between, start=None, max_crossings=4, of=None, *, name=None)",
 }
 # By their extra dimension.
 OUTPUTS = {
@@ -62,6 +62,7 @@ FLAGS = {
     "regime": "fixed_point periodic quasiperiodic chaotic diverged undecided",
     "stability": "stable unstable_real unstable_flip unstable_complex neutral infeasible not_found",
     "bifurcation": "none neimark_sacker hopf flip fold branch_point",
+    "crossings_truncated": "complete truncated lost",
 }
 COMMANDS = {
     "run": (

@@ -1,5 +1,8 @@
 """From a `@compiled` function to machine code, optimised and assembled once."""
 
+import contextlib
+import gc
+from collections.abc import Iterator
 from typing import Any
 
 import llvmlite.binding as llvm
@@ -74,6 +77,19 @@ def optimised(advance: Compiled, layout: Layout, width: int) -> Any:
     return module
 
 
+@contextlib.contextmanager
+def _collecting_later() -> Iterator[None]:
+    """Compiling makes many objects that all stay alive. Searching them costs a tenth more."""
+    was_collecting = gc.isenabled()
+    gc.disable()
+    try:
+        yield
+    finally:
+        if was_collecting:
+            gc.enable()
+
+
 @global_compiler_lock
 def object_code(advance: Compiled, layout: Layout, width: int) -> bytes:
-    return target_machine().emit_object(optimised(advance, layout, width))
+    with _collecting_later():
+        return target_machine().emit_object(optimised(advance, layout, width))
