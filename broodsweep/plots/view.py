@@ -10,7 +10,7 @@ import xarray as xr
 
 from broodsweep.errors import BroodsweepError
 from broodsweep.io.cube.places import nearest_places
-from broodsweep.io.cube.provenance import Provenance
+from broodsweep.io.cube.reading import model_of
 
 MAX_CELLS_PER_SIDE = 1500
 MAX_LINE_POINTS = 50_000
@@ -104,9 +104,12 @@ def places_of(cube: xr.Dataset, at: Mapping[str, object]) -> dict[Hashable, int]
 
 
 def spelled(cube: xr.Dataset, name: str) -> str:
-    """The names of a model from XPPAUT ignore case, and are stored in lower case."""
-    ignores_case = name not in cube.variables and Provenance.of(cube).model.get("ignore_case")
-    return str(name).lower() if ignores_case else str(name)
+    """The cube's own spelling of a name. A model from XPPAUT ignores case, also in outputs."""
+    if name in cube.variables:
+        return name
+    model = model_of(cube)
+    own = model.spell(str(name))
+    return own.lower() if model.definition.get("ignore_case") else own
 
 
 def make_view(cube: xr.Dataset, variable: str, places: Mapping[Hashable, int]) -> View:

@@ -5,6 +5,7 @@ the sweep alone, never on the machine, so that the parts of a job array agree on
 """
 
 import math
+import numbers
 import warnings
 from collections.abc import Mapping
 
@@ -85,7 +86,7 @@ def given_chunks(plan: Plan, chunks: object) -> dict[int, int]:
         if name not in grid:
             hint = suggestion(name, grid)
             raise BroodsweepError(f"'{name}' in `chunks` is not a dimension of `over`.{hint}")
-        whole = isinstance(size, int) and size == -1
+        whole = isinstance(size, numbers.Real) and size == -1
         asked = grid[name] if whole else whole_number(size, f"The chunk size of '{name}'")
         given[list(grid).index(name)] = min(asked, grid[name])
     # A line is one piece of work however it is cut, so its chunks are whole.

@@ -50,17 +50,25 @@ def load_study(name: str, flags: Mapping[str, Any] | None = None) -> Study:
         arguments["model"] = model_in_file(file)
     else:
         sources.insert(0, Source(file.data, file))
-    for source in sources:
-        for key, value in _arguments(source).items():
-            both_tables = isinstance(value, dict) and isinstance(arguments.get(key), dict)
-            arguments[key] = arguments[key] | value if both_tables else value
-    # What a flag fixes is no longer swept, and the other way round.
-    for flag, other in (("fixed", "over"), ("over", "fixed")):
-        given, replaced = sources[-1].data.get(flag), sources[-1].data.get(other, ())
-        if isinstance(given, dict) and isinstance(arguments.get(other), dict):
-            for parameter in set(given) - set(replaced):
-                arguments[other].pop(parameter, None)
-    return Study(arguments, tuple(sources))
+        arguments |= _arguments(sources[0])
+    return Study(_with_flags(arguments, _arguments(sources[-1])), tuple(sources))
+
+
+def _with_flags(arguments: dict[str, Any], flags: dict[str, Any]) -> dict[str, Any]:
+    """A flag replaces the entry of its name. What it fixes is no longer swept, and the reverse."""
+    merged, spell = arguments | flags, arguments["model"].spell
+    flagged = {key: flags[key] for key in ("over", "fixed") if isinstance(flags.get(key), dict)}
+    as_in_flags = {spell(name): name for table in flagged.values() for name in table}
+    for key in ("over", "fixed"):
+        if isinstance(arguments.get(key), dict) and isinstance(merged[key], dict):
+            own = flagged.get(key, {})
+            written = {as_in_flags.get(spell(name), name): v for name, v in arguments[key].items()}
+            merged[key] = {
+                name: value
+                for name, value in (written | own).items()
+                if name in own or spell(name) not in as_in_flags
+            }
+    return merged
 
 
 def _may_be_study(name: str) -> bool:

@@ -245,3 +245,13 @@ def test_info_gives_shares_of_all_crossings_and_a_slow_rate(cli, tmp_path):
     shown = cli("info a.zarr").out
     assert re.search(r"Entries by bifurcation\s+none +3 +75.0%\s+flip +1 +25.0%", shown)
     assert "0.02 points/s" in shown
+
+
+def test_flags_find_names_however_an_xppaut_model_lets_them_be_spelled(cli, tmp_path):
+    (tmp_path / "m.ode").write_text("X(t+1)=R*X*(1-X)\npar R=3, 5HT=1\n")
+    study = 'model = "m.ode"\nfixed.R = 2\nover = { 5HT = [1], X_initial = [0.1, 0.2] }'
+    (tmp_path / "s.toml").write_text(study)
+    cli("run s.toml --over r=2,2.5 --over 5ht=3,4 --set x_initial=0.3 --out a.zarr")
+    assert stored().x_final.dims == ("_5ht", "r")
+    np.testing.assert_allclose(stored().x_final, [[0.5, 0.6]] * 2)
+    cli("plot a.zarr X_mean --at 5HT=3 --out b.png")

@@ -164,3 +164,8 @@ def test_a_parameter_may_not_take_an_outputs_name(name):
     model = bs.Map({"x": f"{name}*x"}, params={name: 1}, initial={"x": 1})
     with pytest.raises(bs.BroodsweepError, match=f"'{name}' and .* collide.*parameter's name"):
         bs.sweep(model, {name: [1]}, bs.Trajectory())
+
+
+def test_a_whole_dimension_may_be_asked_for_with_a_numpy_integer(tmp_path):
+    cube = chaos(store=tmp_path / "cube.zarr", chunks={"r": np.int64(-1), "x_initial": 3})
+    assert cube.status.encoding["chunks"] == (23, 3)
