@@ -17,7 +17,8 @@ def _lift(form: Form, name: str) -> Expr | None:
         args = (lift or arg for lift, arg in zip(lifts, node.args, strict=True))
         return Expr(node.op, tuple(args))
 
-    return fold([form.equations[name]], visit, {symbol(name): symbol(name)})[0]
+    known: dict[Expr, Expr | None] = {symbol(name): symbol(name)}
+    return fold([form.equations[name]], visit, known)[0]
 
 
 def _within_turn(angle: Expr, turn: Expr, offset: float | None = None) -> Expr:

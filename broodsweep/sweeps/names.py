@@ -63,7 +63,7 @@ def _names(space: Space, outputs: Sequence[Output]) -> Iterator[tuple[str, str, 
         if output.role == "status":
             yield output.name, "the output", ""
         elif output.quantity:
-            yield output.name, "the output", f"{_PREFIX} (with `of` to split its quantities)"
+            yield output.name, "the output", f"measure it apart by `of`, and {_PREFIX}"
         else:
             yield output.name, "the output", _PREFIX
 

@@ -43,7 +43,7 @@ def make_plan(
     fixed: object = None,
     carry: object = None,
     dtype: object = "float64",
-    ignore_case: bool = True,
+    stored: bool = True,
 ) -> Plan:
     check_model(model)
     space = make_space(model, over)
@@ -62,7 +62,7 @@ def make_plan(
         points=space.points,
         carried=carried is not None,
     )
-    check_names(space, job.outputs, ignore_case)
+    check_names(space, job.outputs, ignore_case=stored)
     extras = [
         Coordinate(
             one.name,

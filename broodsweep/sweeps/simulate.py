@@ -99,7 +99,7 @@ def _trajectories(
     model: Model, over: Any, fixed: Any, settings: Settings, every: float | None, carry: str | None
 ) -> "xr.Dataset":
     measure = Trajectory(every=every)
-    plan = make_plan(model, over, measure, settings, fixed=fixed, carry=carry, ignore_case=False)
+    plan = make_plan(model, over, measure, settings, fixed=fixed, carry=carry, stored=False)
     return fill_memory(plan, Threads(1), None, progress=False)
 
 

@@ -90,7 +90,16 @@ def sweep(
             " Delete the old cube before the parts start."
         )
     settings = Settings(transient, duration, dt, rtol, atol, reseed)
-    plan = make_plan(model, over, measure, settings, fixed=fixed, carry=carry, dtype=dtype)
+    plan = make_plan(
+        model,
+        over,
+        measure,
+        settings,
+        fixed=fixed,
+        carry=carry,
+        dtype=dtype,
+        stored=store is not None,
+    )
     target = None if store is None else open_store(store, storage_options)
     with _runner(workers, client) as runner:
         if target is None:

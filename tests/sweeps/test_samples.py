@@ -80,6 +80,6 @@ def test_a_table_can_be_carried_as_a_path():
         ("nowhere.csv", "nowhere.csv"),
     ],
 )
-def test_bad_tables_are_refused(table, message):
+def test_bad_tables_are_refused(table, message, tmp_path):
     with pytest.raises(bs.BroodsweepError, match=message):
-        bs.sweep(PLACE, table)
+        bs.sweep(PLACE, table, store=tmp_path / "cube.zarr")

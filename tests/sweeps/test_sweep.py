@@ -160,10 +160,16 @@ def test_a_mistake_is_named_before_anything_is_written(tmp_path, mistake, messag
 
 
 @pytest.mark.parametrize("name", ["status", "time", "X"])
-def test_a_parameter_may_not_take_an_outputs_name(name):
+def test_a_parameter_may_not_take_an_outputs_name(name, tmp_path):
     model = bs.Map({"x": f"{name}*x"}, params={name: 1}, initial={"x": 1})
     with pytest.raises(bs.BroodsweepError, match=f"'{name}' and .* collide.*parameter's name"):
-        bs.sweep(model, {name: [1]}, bs.Trajectory())
+        bs.sweep(model, {name: [1]}, bs.Trajectory(), store=tmp_path / "cube.zarr")
+
+
+def test_in_memory_names_may_differ_by_case_alone():
+    twice = [bs.Summary(name="a"), bs.Summary(name="A")]
+    cube = bs.sweep(LOGISTIC, {}, twice, fixed={"r": 2})
+    assert cube.a_x_final == cube.A_x_final == 0.5
 
 
 def test_a_whole_dimension_may_be_asked_for_with_a_numpy_integer(tmp_path):
