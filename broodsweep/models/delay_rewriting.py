@@ -1,8 +1,6 @@
 """Rewrite a model's delays and integrals as a DelaySystem."""
 
-import functools
 import math
-from collections import Counter
 from collections.abc import Mapping, Sequence
 
 import numpy as np
@@ -32,6 +30,7 @@ from broodsweep.models.expression import (
     symbol,
 )
 from broodsweep.models.form import Form
+from broodsweep.models.narrow_windows import quadrature_ends, width_of
 from broodsweep.models.weights import Term, negated, offset_of, plus, terms_of, times
 
 
@@ -64,14 +63,6 @@ def _exp(rate: Expr, time: Expr) -> Expr:
 
 def _minus(a: Expr, b: Expr) -> Expr:
     return a if b is ZERO else a - b
-
-
-def _summands(root: Expr) -> Counter[Expr]:
-    found = []
-    while root.op in ("add", "sub"):
-        found.append(root.args[1] if root.op == "add" else negated(root.args[1]))
-        root = root.args[0]
-    return Counter([root, *found])
 
 
 class _Writer:
@@ -173,12 +164,8 @@ class _Writer:
 
     def width(self, low: Expr, high: Expr) -> Expr:
         """Rounded as the model would divide by it: from `tau` to `tau + w` it is exactly w."""
-        plain, upper, lower = _minus(high, low), _summands(high), _summands(low)
-        shared = upper & lower
-        if plain in self.written or not shared:
-            return plain
-        rest = [*(upper - shared).elements(), *map(negated, (lower - shared).elements())]
-        return functools.reduce(plus, rest, ZERO)
+        plain = _minus(high, low)
+        return plain if plain in self.written else width_of(low, high)
 
     def finite(self, term: Term, signal: Expr, power: int, low: Expr, high: Expr) -> Expr:
         sums, width = self.filter(signal, term.rate, False, power), self.width(low, high)
@@ -235,9 +222,10 @@ class _Writer:
             )
         found = dict.fromkeys(offset_of(read.args[1], variable) for read in reads_in([integrand]))
         offsets = [each for each in found if each is not None] or [ZERO]
-        leaf, sign = symbol(f"#sum{len(self.system.quadratures)}"), ONE
+        leaf, width, factor = symbol(f"#sum{len(self.system.quadratures)}"), ENDLESS, ONE
         if high is not ENDLESS:
-            sign = apply("sign", _minus(high, low))
-            low, high = apply("min", low, high), apply("max", low, high)
-        self.system.quadratures.append(Quadrature(variable, low, high, offsets, {leaf: integrand}))
-        return times(sign, apply("delay", leaf, ZERO))
+            width = self.width(low, high)
+            low, high, factor = quadrature_ends(low, high, width)
+        summed = Quadrature(variable, low, high, width, offsets, {leaf: integrand})
+        self.system.quadratures.append(summed)
+        return times(factor, apply("delay", leaf, ZERO))

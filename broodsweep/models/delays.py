@@ -54,6 +54,7 @@ class Quadrature:
     variable: Expr
     low: Expr
     high: Expr
+    width: Expr  # as the model would divide by it
     offsets: list[Expr]
     integrands: Mapping[Expr, Expr]  # by the leaf that stands for the result
 

@@ -1,15 +1,18 @@
-"""When the roughness of time 0 comes back in a delay equation, each time a little smoother."""
+"""When a delay equation is rough: at time 0, at its switches, and as these come back smoother."""
 
 import functools
 import heapq
 import itertools
 from collections import defaultdict
 
-from broodsweep.models.delays import ENDLESS, DelaySystem, reads_in
-from broodsweep.models.expression import ZERO, Expr, nodes, substitute
+from broodsweep.models.crossings import switching, zeros_of
+from broodsweep.models.delays import CLOCK, ENDLESS, DelaySystem, reads_in
+from broodsweep.models.dependence import dependents
+from broodsweep.models.expression import TIME, ZERO, Expr, nodes, substitute
 from broodsweep.models.weights import plus
 
 _MOST_KINKS = 64  # beside those one delay after time 0
+_MOST_ECHOES = 256  # of all switches
 _WATCHER = ZERO
 
 
@@ -32,7 +35,26 @@ def _influences(system: DelaySystem) -> dict[Expr, list[tuple[Expr, Expr, int]]]
     return found
 
 
+def switches(system: DelaySystem) -> dict[Expr, list[Expr]]:
+    """The nodes of the slopes that jump or bend at times known beforehand, with those times."""
+    slopes, found = list(system.slopes.values()), {}
+    timed = dependents(slopes, [TIME])
+    timed -= dependents(slopes, [*system.slopes, *reads_in(slopes), CLOCK])
+    for node in nodes(slopes):
+        if node in timed and (level := switching(node)) and (times := zeros_of(level, TIME)):
+            found[node] = times
+    return found
+
+
 def kinks(system: DelaySystem, own: int, smoothest: int) -> dict[Expr, int]:
+    """Each time with the derivatives that were gained since time 0, or since a switch."""
+    echoes = _echoes(system, own, smoothest)
+    starts = dict.fromkeys(time for times in switches(system).values() for time in times)
+    later = [(start + lag, gained) for lag, gained in echoes.items() for start in starts]
+    return dict(later[:_MOST_ECHOES]) | echoes | dict.fromkeys(starts, 0)
+
+
+def _echoes(system: DelaySystem, own: int, smoothest: int) -> dict[Expr, int]:
     """The times after 0, each with the derivatives gained on the way, up to `smoothest`.
 
     They start from the first `own` states. If there are too many, the smoothest are left out.

@@ -57,19 +57,23 @@ def terms_of(integrand: Expr, variable: Expr, states: frozenset[Expr]) -> list[T
 
 def offset_of(lag: Expr, variable: Expr) -> Expr | None:
     """c, if `lag` is `variable` + c."""
-    terms = terms_of(lag, variable, frozenset())
-    line = None if terms is None else _line(terms)
+    line = polynomial_of(lag, variable, 1)
     return line[0] if line and line[1] is ONE else None
 
 
-def _line(terms: list[Term]) -> tuple[Expr, Expr] | None:
-    """(c, d), if the terms add up to c + d*u."""
-    parts = {ZERO: ZERO, ONE: ZERO}
+def polynomial_of(formula: Expr, variable: Expr, degree: int) -> list[Expr] | None:
+    """The coefficients, lowest first, if it is a polynomial of at most that degree."""
+    terms = terms_of(formula, variable, frozenset())
+    return None if terms is None else _coefficients(terms, degree)
+
+
+def _coefficients(terms: list[Term], degree: int) -> list[Expr] | None:
+    parts = {number(power): ZERO for power in range(degree + 1)}
     for term in terms:
         if term.power not in parts or term.rate is not ZERO or term.signal is not ONE:
             return None
         parts[term.power] = plus(parts[term.power], term.factor)
-    return parts[ZERO], parts[ONE]
+    return list(parts.values())
 
 
 def _product(a: Term, b: Term) -> Term:
@@ -153,10 +157,10 @@ class _Reader:
         raise _Unrecognised
 
     def line(self, node: Expr) -> tuple[Expr, Expr]:
-        found = _line(self.terms(node))
+        found = _coefficients(self.terms(node), 1)
         if found is None or not self.moving.isdisjoint(nodes([found[1]])):
             raise _Unrecognised
-        return found
+        return found[0], found[1]
 
     def raised(self, base: Expr, exponent: Expr) -> list[Term]:
         terms = self.terms(base)

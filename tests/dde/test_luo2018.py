@@ -89,6 +89,16 @@ def test_deep_troughs_and_deficits_are_flagged():
     assert statuses(run(LUO, bs.Trajectory(), 100, 0, fixed=deficit, dt=0.02)) != "ok"
 
 
+def test_a_faint_deficit_of_nestlings_is_in_the_equations():
+    """It does not shrink with the tolerance, so the flag is no artefact."""
+    fixed = {"u_xa": 0.2, "c": 0.2, "tau_x": 6, "tau_y": 3}
+    fixed |= started(Lx=5.8, Ax=1.325, Ly=1, Ay=10, Az=5)
+    cubes = [run(LUO, bs.Trajectory(), 50, 0, fixed=fixed, rtol=rtol) for rtol in (1e-6, 1e-8)]
+    assert [statuses(cube) for cube in cubes] == ["inaccurate"] * 2
+    assert cubes[0].Ly.item() == pytest.approx(cubes[1].Ly.item(), rel=0.01)
+    assert cubes[1].Ly.item() < -1e-9
+
+
 def test_the_reduced_model_without_delay_is_an_ode():
     def rates(_, u):
         Lx, Ly, Az = u

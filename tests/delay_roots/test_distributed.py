@@ -143,8 +143,16 @@ def test_a_limit_may_be_endless_at_some_points():
             "integral(integral(x(t - u - v), v, 0, u), u, 0, 1)",
             lambda z: (1 - mpmath.exp(-z)) ** 2 / (2 * z * z),
         ),
+        (
+            "integral(max(0, 1 - (u - 1)^2)*x(t - u), u, 0, inf)",
+            lambda z: 2 * (z - 1 + (z + 1) * mpmath.exp(-2 * z)) / z**3,
+        ),
+        (
+            "integral(abs(sin(pi*u))*x(t - u), u, 0, 2)",
+            lambda z: mpmath.pi * (1 + mpmath.exp(-z)) ** 2 / (z * z + mpmath.pi**2),
+        ),
     ],
-    ids=["gamma", "triangle", "forward", "singular", "gaussian", "nested"],
+    ids=["gamma", "triangle", "forward", "singular", "gaussian", "nested", "parabola", "arches"],
 )
 def test_any_weight(integral, transform):
     model = bs.DDE({"x": f"1 - x - 3*{integral}"}, initial={"x": 0.5})
@@ -153,6 +161,35 @@ def test_any_weight(integral, transform):
         mass = float(transform(mpmath.mpf(1e-15)))
     assert float(cube.x_eq) == pytest.approx(1 / (1 + 3 * mass), rel=1e-10)
     assert_solved(cube.eigenvalue.values, lambda z: z + 1 + 3 * transform(z))
+
+
+def test_a_weight_that_rings_for_ever():
+    weight = "exp(-u)*(cos(w*u) + u*sin(w*u))"
+    model = bs.DDE(
+        {"x": f"1 - 0.2*x - integral({weight}*x(t - u), u, 0, inf)"},
+        params={"w": 3},
+        initial={"x": 1},
+    )
+    cube, z = bs.sweep(model, {"w": [0, 3, 20]}, bs.Equilibrium(count=1)), Polynomial([0, 1])
+    for w, x, root in zip(cube.w.values, cube.x_eq, cube.eigenvalue[:, 0].values, strict=True):
+        below = (z + 1) ** 2 + w * w
+        above, below = (z + 1) * (below + 2 * w), below**2
+        assert float(x) == pytest.approx(1 / (0.2 + above(0) / below(0)), rel=1e-12)
+        assert_roots(root, in_order(((z + 0.2) * below + above).roots())[0], rtol=1e-8)
+
+
+def test_a_quadrature_over_a_vanishing_window_has_its_limit():
+    mean = "integral(x(t - u)/(1 + u), u, 0.7, 0.7 + w)/w"
+    model = bs.DDE({"x": f"1 - x - {mean}"}, params={"w": 0}, initial={"x": 1})
+    measure = [bs.Summary(), bs.Equilibrium(count=1)]
+    cube = bs.sweep(model, {"w": [0, 1e-20, 1e-15, 1e-13]}, measure, transient=30, duration=1)
+    np.testing.assert_allclose([cube.x_eq, cube.x_final], 1.7 / 2.7, rtol=1e-12)
+    assert_roots(cube.eigenvalue[:, 0], lambert_roots(-1, -1 / 1.7, 0.7, 1)[0])
+
+
+def test_a_root_on_the_pole_of_a_weight_is_kept():
+    model = at_zero("-x + b*integral(exp(-u)*x(t - u), u, 0, inf)", b=0)
+    assert_roots(roots_of(model, {"b": [0, 1e-30, -1e-30]})[:, 0], -1)
 
 
 def test_bits_depend_on_no_neighbour():
@@ -172,7 +209,7 @@ def test_a_window_that_is_far_longer_than_its_weight(top):
 
 
 def test_a_weight_that_the_quadrature_cannot_resolve_gives_no_number():
-    model = bs.DDE({"x": "1 - integral(abs(sin(5*u))*x(t - u), u, 0, 1)"}, initial={"x": 1})
+    model = bs.DDE({"x": "1 - integral(abs(sin(50*u))*x(t - u), u, 0, 1)"}, initial={"x": 1})
     assert bs.labels(bs.sweep(model, {}, bs.Equilibrium()).stability).item() == "not_found"
 
 

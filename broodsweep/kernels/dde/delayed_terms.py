@@ -19,9 +19,11 @@ from broodsweep.kernels.lanes import Lanes, Memory, any_of, fma, where
 from broodsweep.kernels.operators import spilled
 from broodsweep.kernels.values import INTEGER
 from broodsweep.models.delays import CLOCK, Quadrature, has_locals, reads_in
-from broodsweep.models.expression import TIME, Expr, local
+from broodsweep.models.expression import COMPARISONS, TIME, Expr, local, substitute, symbol
+from broodsweep.models.kinks import switches
 
 _NO_VARIABLE = local("none")
+_SIDE = symbol("#side")
 
 
 def _integrator(wiring: Wiring, quadrature: Quadrature) -> Any:
@@ -66,7 +68,10 @@ def delayed_terms(wiring: Wiring, outputs: Sequence[Expr], dummy: Expr = _NO_VAR
     integrators = {k: _integrator(wiring, system.quadratures[k]) for _, k in groups if k >= 0}
     lags = wiring.code.formula([lag for lag, _ in groups], dummy)
     reads = [node for group in groups.values() for node in group]
-    formula = wiring.code.formula(list(outputs), reads, TIME, CLOCK, dummy)
+    jumps = [node for node in switches(system) if node.op in (*COMPARISONS, "sign")]
+    sided = dict(zip(jumps, substitute(jumps, {TIME: _SIDE}), strict=True))
+    outputs = outputs if has_locals(*outputs) else substitute(outputs, sided)
+    formula = wiring.code.formula(list(outputs), reads, TIME, CLOCK, _SIDE, dummy)
 
     def evaluate(memory: Memory, now: Lanes, u: Lanes = 0.0, quick: Any = None) -> Lanes:
         values: list[Lanes] = []
@@ -87,6 +92,6 @@ def delayed_terms(wiring: Wiring, outputs: Sequence[Expr], dummy: Expr = _NO_VAR
                 values += list(read_by_age(wiring, memory, quick[0], which, places))
             else:
                 values += list(read(memory, then[0], then[2], places))
-        return formula(memory.constants, block(values), now[0], now[1], u)
+        return formula(memory.constants, block(values), now[0], now[1], now[2], u)
 
     return evaluate

@@ -1,11 +1,12 @@
 """How far back each point of a delay system looks, whatever its step."""
 
 import functools
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 
 import numpy as np
 
+from broodsweep.kernels.dde.far_past import before_zero, forgetting_time
 from broodsweep.kernels.dde.panels import window
 from broodsweep.kernels.points import Points
 from broodsweep.models.delays import ENDLESS, DelaySystem, Quadrature, has_locals, reads_in
@@ -19,15 +20,35 @@ Lags = dict[Expr, np.ndarray]  # by state: the shortest and the longest, shape (
 
 @dataclass(frozen=True)
 class Extent:
-    """`windows` has the ends of each quadrature."""
+    """`windows` has the ends of each quadrature.
+
+    For each filter, `signals` has what it is fed before time 0 if that varies, and `forgetting`
+    how long a chain remembers it.
+    """
 
     system: DelaySystem
     points: Points
     windows: list[np.ndarray]
+    signals: list[Expr | None]
+    forgetting: list[np.ndarray]
 
     @classmethod
-    def of(cls, system: DelaySystem, points: Points, rtol: float) -> "Extent":
-        return cls(system, points, [window(each, points, rtol) for each in system.quadratures])
+    def of(
+        cls, system: DelaySystem, history: Sequence[Expr], points: Points, rtol: float
+    ) -> "Extent":
+        past = functools.partial(before_zero, system, history)
+        windows = [
+            window(each, past(*each.integrands.values()), points, rtol)
+            for each in system.quadratures
+        ]
+        signals = [past(each.signal) for each in system.filters]
+        forgetting = [
+            forgetting_time(each, signal, points, rtol)
+            if each.endless and signal is not None
+            else np.zeros(points.count)
+            for each, signal in zip(system.filters, signals, strict=True)
+        ]
+        return cls(system, points, windows, signals, forgetting)
 
     def _range(self, lag: Expr, within: Quadrature | None) -> np.ndarray:
         if within is None or not has_locals(lag):
@@ -96,11 +117,12 @@ class Extent:
         own = [state for state in system.slopes if state not in auxiliary]
         note([*(system.slopes[state] for state in own), *system.watched], zero)
         ages = []
-        for each in reversed(system.filters):  # a signal holds earlier filters only
+        # A signal holds earlier filters only.
+        for each, forgetting in zip(system.filters[::-1], self.forgetting[::-1], strict=True):
             age = np.max([needed.get(state, zero) for state in each.states], axis=0) + margin
             if each.endless:
                 [rate] = self.points.evaluate([each.rate])
-                age += np.where(forgets, (25 + 3 * len(each.states)) / rate, 0.0)
+                age += np.maximum(forgetting, forgets * (25 + 3 * len(each.states)) / rate)
             note([each.signal], age)
             ages.append(age)
         return [*reversed(ages), np.max([zero, *ages, *needed.values()], axis=0)]

@@ -4,6 +4,7 @@ from collections.abc import Callable
 
 import numpy as np
 
+from broodsweep.kernels.dde.far_past import TIGHTER, UNLIKELY, samples_needed
 from broodsweep.kernels.points import Points
 from broodsweep.models.delays import CLOCK, ENDLESS, Quadrature, reads_in
 from broodsweep.models.expression import (
@@ -20,10 +21,8 @@ from broodsweep.models.weights import times
 _RULE = np.polynomial.legendre.leggauss(5)
 NODES, WEIGHTS = (0.5 + 0.5 * _RULE[0]).tolist(), (0.5 * _RULE[1]).tolist()
 STEPS_PER_PANEL = 8
-_TIGHTER = 1e-3  # than rtol
 _MOST_HALVINGS, _MOST_HALVED = 200, 1024
 _DISTANCES = 2.0 ** np.arange(-40, 40, 1 / 64)  # at which the tail of a weight is looked for
-_UNLIKELY = 0.7390851332151607  # a share at which two weights will not cancel
 
 # A window's low end, up to where panels have to follow the orbit, and its high end.
 Span = tuple[np.ndarray, np.ndarray, np.ndarray]
@@ -42,7 +41,7 @@ def weight_of(quadrature: Quadrature) -> Expr:
         if not any(moving):
             return node, False
         if node.op in ("add", "sub"):
-            return parts[0] + _UNLIKELY * parts[1], True
+            return parts[0] + UNLIKELY * parts[1], True
         if node.op in ("mul", "neg"):
             return times(parts[0], parts[1] if node.op == "mul" else ONE), True
         if node.op == "div":
@@ -54,7 +53,7 @@ def weight_of(quadrature: Quadrature) -> Expr:
         frozen = substitute([node], still)[0]
         return apply(
             "where", apply("lt", apply("abs", frozen), np.inf), frozen, ZERO
-        ) + _UNLIKELY, True
+        ) + UNLIKELY, True
 
     return fold([integrand], visit, dict.fromkeys(still, (ONE, True)))[0][0]
 
@@ -69,17 +68,22 @@ def _weigher(quadrature: Quadrature, points: Points) -> Callable[..., np.ndarray
     return weigh
 
 
-def window(quadrature: Quadrature, points: Points, rtol: float) -> np.ndarray:
-    """Both ends. An endless one stops where the rest is negligible: NaN if it never is."""
+def window(quadrature: Quadrature, past: Expr | None, points: Points, rtol: float) -> np.ndarray:
+    """Both ends. An endless one stops where the rest is negligible: NaN if it never is.
+
+    `past` is the integrand as the history gives it, if that varies.
+    """
     ends = points.evaluate([quadrature.low, quadrature.high])
     if quadrature.high is ENDLESS:
         weigh = _weigher(quadrature, points)
         for owners in np.array_split(np.arange(points.count), points.count // 64 + 1):
-            u = ends[0, owners, None] + _DISTANCES
-            mass = abs(weigh(owners.repeat(len(_DISTANCES)), u.ravel())).reshape(u.shape)
-            tail = (mass * _DISTANCES)[:, ::-1].cumsum(axis=1)[:, ::-1]
-            needed = (tail > _TIGHTER * rtol * tail[:, :1]).sum(axis=1)
-            decays = np.isfinite(tail[:, 0]) & (needed < len(_DISTANCES) - 64)
+            u, each = ends[0, owners, None] + _DISTANCES, owners.repeat(len(_DISTANCES))
+            weights, terms = weigh(each, u.ravel()).reshape(u.shape) * _DISTANCES, None
+            if past is not None:
+                [terms] = points[each].evaluate([past], {quadrature.variable: u.ravel(), TIME: 0.0})
+                terms = terms.reshape(u.shape) * _DISTANCES
+            needed = samples_needed(weights, terms, rtol)
+            decays = needed < len(_DISTANCES) - 64
             ends[1, owners] = np.where(decays, u[np.arange(len(u)), needed * decays], np.nan)
     return ends
 
@@ -124,7 +128,7 @@ def panels(
         halves = summed(owners, left, width / 2) + summed(owners, left + width / 2, width / 2)
         change = abs(halves - summed(owners, left, width))
         total = mass + np.bincount(owners, abs(halves), count)
-        halve = (change > _TIGHTER * rtol * total[owners]) & (width > 1e-12 * abs(left))
+        halve = (change > TIGHTER * rtol * total[owners]) & (width > 1e-12 * abs(left))
         is_affordable = np.bincount(owners, halve, count) < _MOST_HALVED
         halve &= is_affordable[owners] & (level < _MOST_HALVINGS)
         mass += np.bincount(owners, abs(halves) * ~halve, count)

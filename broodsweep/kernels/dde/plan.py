@@ -7,12 +7,13 @@ from typing import Any
 import numpy as np
 
 from broodsweep.kernels.dde.extent import Extent
+from broodsweep.kernels.dde.far_past import warming_error
 from broodsweep.kernels.dde.mesh import ROUNDING, Mesh
 from broodsweep.kernels.dde.panels import panels
 from broodsweep.kernels.dde.wiring import Wiring
 from broodsweep.kernels.points import Points
 from broodsweep.kernels.stepper import Schedule
-from broodsweep.models.expression import Expr
+from broodsweep.models.expression import ZERO, Expr
 
 # A kink in the third derivative is the last to cost an order; at time 0 it is in the first.
 SMOOTHEST = 2
@@ -62,7 +63,7 @@ def _mesh(
     kinks: Mapping[Expr, int], points: Points, past: Past, step: np.ndarray, end: np.ndarray
 ) -> Mesh:
     times, gains = points.evaluate(kinks), np.array(list(kinks.values()))[:, None]
-    matters = (gains <= SMOOTHEST + past.jumps) & (times < end + step)
+    matters = (gains <= SMOOTHEST + past.jumps) & (times > 0) & (times < end + step)
     return Mesh.through(np.where(matters, times, 0.0)[matters.any(axis=1)], step)
 
 
@@ -91,6 +92,25 @@ def _weight_error(extent: Extent, step: np.ndarray, rtol: float) -> np.ndarray:
         width, variation = extent.points.evaluate(window)
         error = np.fmax(error, np.square(np.square(np.minimum(abs(width), step) * variation)))
     return error / (384 * rtol)
+
+
+def _history_error(extent: Extent, past: Past, step: np.ndarray, schedule: Schedule) -> np.ndarray:
+    """In tolerances: how badly the steps before time 0 follow what the filters are fed."""
+    worst, points = np.zeros(len(step)), extent.points
+    for each, signal, forgetting, age in zip(
+        extent.system.filters,
+        extent.signals,
+        extent.forgetting,
+        extent.ages(step, False),
+        strict=False,
+    ):
+        if signal is not None:
+            # A chain's weight falls more slowly at first, the longer the chain is.
+            [rate] = points.evaluate([each.rate if each.endless else ZERO])
+            full = age - forgetting + np.where(rate > 0, (len(each.states) - 1) * 2 / rate, 0)
+            error, size = warming_error(signal, points, step, np.array([full, age]), rate)
+            worst = np.fmax(worst, error / (schedule.rtol * size + min(schedule.atol)))
+    return np.where(past.spacing[2] > 0, 0.0, worst)
 
 
 def plan_of(
@@ -148,6 +168,8 @@ def plan_of(
         }
 
     error = _weight_error(extent, step, schedule.rtol)
+    if any(extent.signals):
+        error = np.maximum(error, _history_error(extent, past, step, schedule))
     followed = extent.followed(schedule.end, past.varies)
     sums = [
         panels(each, points, (low, far, high), step, schedule.rtol)

@@ -23,12 +23,13 @@ _TURNS = {"sin": math.tau, "cos": math.tau, "tan": math.pi, "floor": 1.0, "mod":
 
 
 def is_valid(extent: Extent) -> np.ndarray:
-    """No lag is negative or endless, and every endless weight decays."""
+    """No lag is negative or endless, and endless weights decay faster than the past grows."""
     system = extent.system
     lags = extent.lags([*system.slopes.values(), *system.watched]).values()
     rates = extent.points.evaluate(each.rate for each in system.filters)
     widths = [high - low for low, high in extent.windows]
     values = np.vstack([extent.points.evaluate(system.lags), abs(rates), *lags, *widths])
+    values = np.vstack([values, *extent.forgetting])
     return np.logical_and.reduce((values >= 0) & (values < np.inf))
 
 

@@ -31,7 +31,7 @@ from broodsweep.kernels.points import Points
 from broodsweep.kernels.running import Pace
 from broodsweep.kernels.stepper import Audience, Observer, Run, Schedule, Status, Stepper
 from broodsweep.kernels.tangents import growth_and_spans, growth_layout
-from broodsweep.models.delays import STEP, reads_in
+from broodsweep.models.delays import STEP, DelaySystem, reads_in
 from broodsweep.models.expression import Expr, nodes
 from broodsweep.models.form import Form
 from broodsweep.models.kinks import kinks
@@ -93,9 +93,12 @@ class DdeStepper(Stepper):
         for choice, places in self._variants.split(points):
             system = self._variants.system(choice)
             valid[places] = is_valid(
-                Extent.of(system, with_open_windows(system, points[places]), self.schedule.rtol)
+                self._extent(system, with_open_windows(system, points[places]))
             )
         return valid
+
+    def _extent(self, system: DelaySystem, points: Points) -> Extent:
+        return Extent.of(system, self._history, points, self.schedule.rtol)
 
     def remedy(self) -> str:
         if self.schedule.dt is not None:
@@ -155,7 +158,7 @@ class DdeStepper(Stepper):
     def _settle(self, work: _Work) -> np.ndarray:
         """Run the points until each has its status."""
         schedule, everyone = self.schedule, np.arange(work.points.count)
-        extent = Extent.of(self._variants.system(work.choice), work.points, schedule.rtol)
+        extent = self._extent(self._variants.system(work.choice), work.points)
         fitting, affordable = least_steps(extent, work.past, schedule, self.tangents, self.carries)
         period = shortest_period(extent, self._history, schedule.end)
         coarsest = coarsest_step(extent, period, schedule, self.tangents)
@@ -201,10 +204,7 @@ class DdeStepper(Stepper):
                 continue
             program, kink_times = self._program(work.choice, narrow)
             system = self._variants.system(work.choice, narrow)
-            extent, past = (
-                Extent.of(system, tried[some], self.schedule.rtol),
-                work.past[places[some]],
-            )
+            extent, past = self._extent(system, tried[some]), work.past[places[some]]
             plan = plan_of(
                 program.wiring, kink_times, extent, past, self.schedule, step[some], end[some]
             )

@@ -1,6 +1,5 @@
 """The forms that one model takes at different points, each compiled when a point first needs it."""
 
-import itertools
 import math
 from collections.abc import Iterator, Sequence
 
@@ -8,14 +7,13 @@ import numpy as np
 
 from broodsweep.kernels.points import Points
 from broodsweep.models.delay_rewriting import delay_system
-from broodsweep.models.delays import ENDLESS, HIGHEST_POWER, DelaySystem
+from broodsweep.models.delays import HIGHEST_POWER, DelaySystem
 from broodsweep.models.expression import Expr, nodes
 from broodsweep.models.form import Form
+from broodsweep.models.narrow_windows import with_nudges
 
 # The value of each undecided power or limit, or -1 where it is of no special kind.
 Choice = tuple[float, ...]
-# A share of a parameter, and the least that is added. The second survives a sum with a delay.
-_NUDGES = [(2.0**-44, 1e-30), (0.0, 2.0**-28)]
 
 
 class Variants:
@@ -53,16 +51,10 @@ class Variants:
 
 def with_open_windows(system: DelaySystem, points: Points) -> Points:
     """With each window of no width opened by a hair, so that a mean over it has its limit."""
-    widths = [window.width for window in system.windows]
-    widths += [each.high - each.low for each in system.quadratures if each.high is not ENDLESS]
-    for width, (share, least) in itertools.product(dict.fromkeys(widths), _NUDGES):
-        for name in reversed([node.value for node in nodes([width]) if node.op == "symbol"]):
-            shut, value = points.evaluate([width])[0] == 0, points.values[name]
-            if not shut.any():
-                break
-            moved = value + np.maximum(share * np.abs(value), least)
-            [after] = Points({**points.values, name: moved}, points.count).evaluate([width])
-            points = Points(
-                {**points.values, name: np.where(shut & (after != 0), moved, value)}, points.count
-            )
-    return points
+    widths = [each.width for each in system.windows] + [each.width for each in system.quadratures]
+    if (points.evaluate(widths) != 0).all():
+        return points
+    names = [node for node in nodes(widths) if node.op == "symbol"]
+    moved = points.evaluate(with_nudges(widths, names))
+    values = dict(zip([name.value for name in names], moved, strict=True))
+    return Points({**points.values, **values}, points.count)

@@ -1,7 +1,7 @@
 """Double-exponential rules, for weights without a closed form.
 
 Their nodes crowd at the ends of a piece, so they cope with singular ends and with peaks there.
-A window is therefore cut wherever a linear term of its weight, such as `u - tau`, changes sign:
+A window is therefore cut wherever a term of its weight, such as `u - tau`, changes sign:
 that is where kinks, jumps and peaks lie.
 """
 
@@ -13,6 +13,7 @@ import operator
 import numpy as np
 
 from broodsweep.errors import BroodsweepError
+from broodsweep.models.crossings import switching, zeros_of
 from broodsweep.models.delays import ENDLESS
 from broodsweep.models.dependence import dependents
 from broodsweep.models.derivatives import derivative
@@ -26,12 +27,14 @@ from broodsweep.models.expression import (
     number,
     substitute,
 )
+from broodsweep.models.narrow_windows import quadrature_ends, width_of
+from broodsweep.models.numeric import evaluate
 
 NODES_PER_UNIT = 20  # of the rule's own variable
 # With every second node. For a smooth weight the error is about the square of this.
 _AGREEMENT, _AGREEMENT_IF_ROUGH = 1e-4, 1e-10
 _PEAKED = ("pow", "mul", "sqrt", "tanh", "cosh", "erf", "erfc")
-_MOST_CUTS = 6
+_MOST_CUTS, _TURNS = 6, 3
 _MOST_OPERATIONS = 60_000
 _SCALES = 4.0 ** np.arange(-8, 11)
 
@@ -62,10 +65,11 @@ def _branches(node: Expr, branches: list[list[Expr]], moves: list[bool]) -> list
 
 
 def _cuts(weight: Expr, variable: Expr) -> tuple[list[Expr], bool]:
-    """Where linear terms change sign, and whether the weight is sure to be smooth elsewhere."""
+    """Where terms change sign, and whether the weight is sure to be smooth elsewhere."""
     varying, linear = dependents([weight], [variable]), {variable: [variable]}
     rough: list[Expr] = []
     peaked: list[Expr] = []
+    curved: list[Expr] = []
     is_smooth = True
     for node in nodes([weight]):
         if node not in varying or node is variable:
@@ -80,18 +84,20 @@ def _cuts(weight: Expr, variable: Expr) -> tuple[list[Expr], bool]:
         elif node.op in _PEAKED and moves[0] and not linear[node]:
             peaked += branches[0]
         is_smooth &= node.op not in ("floor", "mod")
-        is_smooth &= all(branches) or node.op not in (*COMPARISONS, "min", "max", "abs", "sign")
+        if not all(branches) and (level := switching(node)):
+            is_smooth = False
+            curved += zeros_of(level, variable, _TURNS) or []
     cuts = [
         -substitute([line], {variable: ZERO})[0] / derivative([line], variable)[0]
         for line in dict.fromkeys(rough + peaked)
         if any(node.op in ("add", "sub") for node in dependents([line], [variable]))
     ]
-    return cuts[:_MOST_CUTS], is_smooth and len(set(rough)) <= _MOST_CUTS
+    return [*dict.fromkeys(curved + cuts)][:_MOST_CUTS], is_smooth and len(set(rough)) <= _MOST_CUTS
 
 
 def edges_of(weight: Expr, variable: Expr, low: Expr, high: Expr) -> list[Expr]:
     """The finite ends of the pieces, ascending. A cut outside the window gives an empty piece."""
-    edges = [low] if high is ENDLESS else [apply("min", low, high), apply("max", low, high)]
+    edges = [low] if high is ENDLESS else [*quadrature_ends(low, high, width_of(low, high))[:2]]
     first, last = edges[0], edges[-1]
     for cut in _cuts(weight, variable)[0]:
         cut = apply(
@@ -103,6 +109,11 @@ def edges_of(weight: Expr, variable: Expr, low: Expr, high: Expr) -> list[Expr]:
             edges[i], cut = apply("min", edges[i], cut), apply("max", edges[i], cut)
         edges.append(cut)
     return edges
+
+
+def orientation(low: Expr, high: Expr) -> Expr:
+    """The factor of a sum over the pieces."""
+    return ONE if high is ENDLESS else quadrature_ends(low, high, width_of(low, high))[2]
 
 
 def tail_scale(weight: Expr, variable: Expr, start: Expr) -> Expr:
@@ -121,10 +132,11 @@ def summed(weight: Expr, variable: Expr, low: Expr, high: Expr) -> Expr:
     samples: list[tuple[Expr, Expr, Expr | None]] = []  # u, its share, and whether it is an end
     places, shares = (part.tolist() for part in finite_rule(NODES_PER_UNIT))
     for a, b in itertools.pairwise(edges):
+        length = apply("abs", b - a)  # or Newton would take a narrow piece for rounding error
         for place, share in zip(places, shares, strict=True):
             end = a if place > 0 else b
-            u = end + place * (b - a)
-            samples.append((u, share * (b - a), apply("eq", u, end)))
+            u = end + place * length
+            samples.append((u, share * length, apply("eq", u, end)))
     if high is ENDLESS:
         end, scale = edges[-1], tail_scale(weight, variable, edges[-1])
         for place, share in zip(*(p.tolist() for p in _endless_rule(NODES_PER_UNIT)), strict=True):
@@ -139,11 +151,16 @@ def summed(weight: Expr, variable: Expr, low: Expr, high: Expr) -> Expr:
     for u, share, at_end in samples:
         [value] = substitute([weight], {variable: u})
         # An end may be singular, and far out a weight may be 0 times infinity.
-        void = apply("ne", value, value) if at_end is None else at_end
+        void = apply("ne", value, value)
+        if at_end is not None:
+            void = apply("and", at_end, apply("not", apply("lt", apply("abs", value), ENDLESS)))
         terms.append(apply("where", void, ZERO, share * value))
     add = functools.partial(functools.reduce, operator.add)
     even, odd, size = add(terms[::2]), add(terms[1::2]), add(apply("abs", t) for t in terms)
     agreement = _AGREEMENT if _cuts(weight, variable)[1] else _AGREEMENT_IF_ROUGH
     resolved = apply("le", apply("abs", even - odd), agreement * size)
-    total = apply("where", resolved, even + odd, number(math.nan))
-    return total if high is ENDLESS else apply("sign", high - low) * total
+    total = orientation(low, high) * apply("where", resolved, even + odd, number(math.nan))
+    is_number = all(node.args or node.op == "number" for node in nodes([total]))
+    return (
+        number(evaluate([total], {})[0].item()) if is_number else total
+    )  # compiling takes seconds

@@ -5,13 +5,18 @@ import math
 from collections.abc import Sequence
 
 from broodsweep.kernels.delay_spectrum.quadrature import summed
-from broodsweep.kernels.delay_spectrum.windows import Gamma, parts_of, separated, width_of
+from broodsweep.kernels.delay_spectrum.windows import (
+    Gamma,
+    parts_of,
+    ringing_mass,
+    separated,
+    total_mass,
+)
 from broodsweep.models.delays import ENDLESS, has_locals
-from broodsweep.models.expression import ZERO, Expr, apply, fold, nodes, substitute, symbol
+from broodsweep.models.expression import Expr, apply, fold, nodes, substitute, symbol
 from broodsweep.models.form import Form
-from broodsweep.models.weights import plus, terms_of, times
-
-_NUDGE, _LEAST_NUDGE = 2.0**-44, 1e-30
+from broodsweep.models.narrow_windows import width_of, with_nudges
+from broodsweep.models.weights import terms_of, times
 
 
 def _is_endless(limit: Expr) -> Expr:
@@ -32,9 +37,10 @@ def may_be_endless(form: Form, high: Expr, has_closed_form: bool) -> Expr | None
 @functools.lru_cache(maxsize=64)
 def _mass(weight: Expr, variable: Expr, low: Expr, high: Expr) -> Expr:
     parts = parts_of(weight, variable, low, high)
-    if parts is None:
-        return summed(weight, variable, low, high)
-    return functools.reduce(plus, [times(part.factor, part.window.mass) for part in parts], ZERO)
+    if parts is not None:
+        return total_mass(parts)
+    ringing = ringing_mass(weight, variable, low) if high is ENDLESS else None
+    return ringing or summed(weight, variable, low, high)
 
 
 def _integral(form: Form, body: Expr, variable: Expr, low: Expr, high: Expr) -> Expr:
@@ -75,14 +81,7 @@ def opened(form: Form, written: Sequence[Expr], formulas: Sequence[Expr]) -> lis
     for integral in _integrals(written):
         low, high = integral.args[2:]
         widths += _decay_times(form, integral) if high is ENDLESS else [width_of(low, high)]
-    for width in dict.fromkeys(widths):
-        for name in [node for node in nodes([width]) if node.op == "symbol"]:
-            if not has_locals(width):
-                moved = name + apply("max", _NUDGE * apply("abs", name), _LEAST_NUDGE)
-                [after] = substitute([width], {name: moved})
-                helps = apply("and", apply("eq", width, 0), apply("ne", after, 0))
-                formulas = substitute(formulas, {name: apply("where", helps, moved, name)})
-    return list(formulas)
+    return with_nudges(widths, formulas)
 
 
 def at_rest(form: Form, formulas: Sequence[Expr]) -> list[Expr]:

@@ -124,6 +124,16 @@ class _Search:
             at, depth, height, stalls = at[going], depth[going], height[going], stalls[going]
 
 
+def _without_auxiliaries(
+    equation: Equation, at: np.ndarray, roots: np.ndarray, count: int
+) -> np.ndarray:
+    """A rational equation has a root for each of its states, even if some lie on a pole."""
+    on_pole = equation.is_auxiliary(at, roots)
+    lacking = on_pole.sum(axis=1, keepdims=True) - equation.auxiliaries
+    restored = np.where(on_pole.cumsum(axis=1) <= lacking, roots.real, np.nan)
+    return leading(np.where(on_pole, restored, roots), count)
+
+
 def rightmost(equation: Equation, at: np.ndarray, count: int) -> tuple[np.ndarray, np.ndarray]:
     """Up to `count` roots for each of `at`, and a line to the right of which none is missing."""
     if equation.terms:
@@ -137,7 +147,9 @@ def rightmost(equation: Equation, at: np.ndarray, count: int) -> tuple[np.ndarra
     if equation.auxiliaries:  # a fast chain swamps the slow eigenvalues
         better = polished(equation, at, roots, np.zeros(len(at)), 0.0)
         roots = np.where(np.isnan(better), roots, better)
-        roots[equation.is_auxiliary(at, roots)] = np.nan
+        return _without_auxiliaries(
+            equation, at, with_conjugates(roots, equation.size), count
+        ), line
     return with_conjugates(roots, count), line
 
 

@@ -9,6 +9,7 @@ from broodsweep.kernels.delay_spectrum.quadrature import (
     NODES_PER_UNIT,
     edges_of,
     finite_rule,
+    orientation,
     tail_scale,
 )
 from broodsweep.kernels.delay_spectrum.responses import Weighted, Window
@@ -19,7 +20,7 @@ from broodsweep.kernels.delay_spectrum.transforms import (
     Transform,
     multiplied,
 )
-from broodsweep.kernels.delay_spectrum.windows import Box, Gamma
+from broodsweep.kernels.delay_spectrum.windows import Box, Gamma, waves_in
 from broodsweep.kernels.running import Pace
 from broodsweep.models.delays import ENDLESS
 from broodsweep.models.expression import Expr
@@ -55,11 +56,12 @@ class WeightedTransform(Transform):
         edges = edges_of(*limits)
         self._edges = np.array(evaluate(edges, values))
         everywhere = np.arange(self._edges.shape[1])
-        self._edge, self._sign = np.full(len(everywhere), -np.inf), np.ones(len(everywhere))
+        self._edge = np.full(len(everywhere), -np.inf)
+        waves = waves_in(window.weight, window.variable).values()
+        self._sign, *frequencies = evaluate([orientation(window.low, window.high), *waves], values)
+        self._frequency = sum(map(abs, frequencies), np.zeros(len(everywhere)))
         if window.high is ENDLESS:
             self._cut_off(evaluate([tail_scale(*limits[:2], edges[-1])], values)[0])
-        else:
-            self._sign = np.sign(evaluate([window.high - window.low], values)[0])
         nodes = self._nodes(everywhere, 0)
         self._span = self._total_lags(nodes).max(axis=1)
 
@@ -90,7 +92,7 @@ class WeightedTransform(Transform):
         weight, lag = evaluate([self._window.weight, self._window.lag], known)
         inner = [bound_window(each, known, self._pace) for each in self._window.inner]
         # Where there is no weight, a long lag must not overflow.
-        weight = np.where(u == ends, 0.0, weight)
+        weight = np.where((u == ends) & ~np.isfinite(weight), 0.0, weight)
         return _Nodes(weight, share, np.where(weight == 0, 0.0, lag), inner)
 
     @staticmethod
@@ -110,10 +112,13 @@ class WeightedTransform(Transform):
                 points, rows = np.unique(at[chosen], return_inverse=True)
                 yield chosen, self._nodes(points, level), rows
 
+    def _levels(self, at: np.ndarray, z: np.ndarray | float) -> np.ndarray:
+        phase = (abs(z) + self._frequency[at]) * self._span[at]
+        return np.ceil(np.log2(0.75 + phase / (_PHASE_PER_DENSITY * NODES_PER_UNIT))).clip(0)
+
     def __call__(self, at: np.ndarray, z: np.ndarray) -> Pair:
-        phase = abs(z) * self._span[at] / (_PHASE_PER_DENSITY * NODES_PER_UNIT)
         results = np.full((2, len(at)), np.nan, complex)
-        for chosen, nodes, rows in self._groups(at, np.ceil(np.log2(0.75 + phase)).clip(0)):
+        for chosen, nodes, rows in self._groups(at, self._levels(at, z)):
             back, arguments = -nodes.lag[rows], z[chosen, None]
             value = (nodes.weight * nodes.share)[rows] * np.exp(back * arguments)
             pairs = [(value.ravel(), (back * value).ravel())]
@@ -126,8 +131,8 @@ class WeightedTransform(Transform):
         return results[0], results[1]
 
     def bound(self, at: np.ndarray, line: np.ndarray, height: np.ndarray) -> np.ndarray:
-        bounds = np.empty(len(at))
-        for chosen, nodes, rows in self._groups(at, np.zeros(len(at))):
+        bounds = np.full(len(at), np.nan)
+        for chosen, nodes, rows in self._groups(at, self._levels(at, 0.0)):
             lag, share = nodes.lag[rows], nodes.share[rows]
             tilted = nodes.weight[rows] * np.exp(-lag * line[chosen, None])
             own = np.arange(nodes.lag.size).reshape(nodes.lag.shape)[rows].ravel()

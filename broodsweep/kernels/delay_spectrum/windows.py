@@ -1,12 +1,15 @@
 """The integrals that have closed forms: gamma weights, of which constant ones are a case."""
 
+import functools
 import math
 from dataclasses import dataclass
 
 from broodsweep.models.delays import ENDLESS, HIGHEST_POWER
 from broodsweep.models.dependence import dependents
-from broodsweep.models.expression import ONE, ZERO, Expr, apply, number
-from broodsweep.models.weights import negated, plus, terms_of, times
+from broodsweep.models.derivatives import jacobian
+from broodsweep.models.expression import ONE, ZERO, Expr, apply, nodes, number, substitute
+from broodsweep.models.narrow_windows import width_of
+from broodsweep.models.weights import negated, plus, polynomial_of, terms_of, times
 
 
 @dataclass(frozen=True)
@@ -70,22 +73,6 @@ def separated(integrand: Expr, variable: Expr) -> tuple[Expr, Expr]:
     return split(integrand)
 
 
-def width_of(low: Expr, high: Expr) -> Expr:
-    """`high - low` without the terms that they share, which would swamp a narrow window."""
-    counts: dict[Expr, int] = {}
-    pending = [(low, -1), (high, 1)]
-    while pending:
-        node, sign = pending.pop()
-        if node.op in ("add", "sub"):
-            pending += [(node.args[1], sign if node.op == "add" else -sign), (node.args[0], sign)]
-        else:
-            counts[node] = counts.get(node, 0) + sign
-    total = ZERO
-    for node, count in counts.items():
-        total = plus(total, times(number(count), node))
-    return total
-
-
 def _raised(base: Expr, exponent: int) -> Expr:
     return ONE if exponent == 0 else times(base, _raised(base, exponent - 1))
 
@@ -122,3 +109,38 @@ def parts_of(weight: Expr, variable: Expr, low: Expr, high: Expr) -> list[Part] 
                     Part(times(factor, _raised(width, j + 1)), start, Box(j, term.rate, width))
                 )
     return parts
+
+
+def waves_in(weight: Expr, variable: Expr) -> dict[Expr, Expr]:
+    """The sines and cosines of lines in the variable, each with its frequency."""
+    waves = [node for node in nodes([weight]) if node.op in ("sin", "cos")]
+    lines = {wave: polynomial_of(wave.args[0], variable, 1) for wave in waves}
+    return {wave: line[1] for wave, line in lines.items() if line and line[1] is not ZERO}
+
+
+def total_mass(parts: list[Part]) -> Expr:
+    return functools.reduce(plus, [times(part.factor, part.window.mass) for part in parts], ZERO)
+
+
+def ringing_mass(weight: Expr, variable: Expr, low: Expr) -> Expr | None:
+    """From `low` on, of gamma weights times waves, whose tails no rule here would resolve."""
+    waves = waves_in(weight, variable)
+    [calm], [envelopes] = (
+        substitute([weight], dict.fromkeys(waves, ZERO)),
+        jacobian([weight], [*waves]),
+    )
+    masses = []
+    for wave, envelope in zip([ONE, *waves], [calm, *envelopes], strict=True):
+        if (parts := parts_of(envelope, variable, low, ENDLESS)) is None:
+            return None
+        for part in parts:
+            assert isinstance(part.window, Gamma)
+            shape, rate, share = part.window.shape, part.window.rate, ONE
+            if wave is not ONE:
+                angle, [phase] = (
+                    apply("atan2", waves[wave], rate),
+                    substitute(wave.args, {variable: low}),
+                )
+                share = apply("cos", angle) ** shape * apply(wave.op, phase + shape * angle)
+            masses.append(apply("where", apply("gt", rate, 0), part.factor * share, math.nan))
+    return functools.reduce(plus, masses)
