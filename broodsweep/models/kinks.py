@@ -4,13 +4,16 @@ import functools
 import heapq
 import itertools
 from collections import defaultdict
+from collections.abc import Iterable
 
+from broodsweep.models.constructs import MEMORY
 from broodsweep.models.crossings import switching, zeros_of
 from broodsweep.models.delays import CLOCK, ENDLESS, DelaySystem, reads_in
 from broodsweep.models.dependence import dependents
-from broodsweep.models.expression import TIME, ZERO, Expr, nodes, substitute
+from broodsweep.models.expression import COMPARISONS, TIME, ZERO, Expr, nodes, substitute, symbol
 from broodsweep.models.weights import plus
 
+SIDE = symbol("#side")  # a time within the step, which says on which side of a jump its ends are
 _MOST_KINKS = 64  # beside those one delay after time 0
 _MOST_ECHOES = 256  # of all switches
 _WATCHER = ZERO
@@ -35,21 +38,27 @@ def _influences(system: DelaySystem) -> dict[Expr, list[tuple[Expr, Expr, int]]]
     return found
 
 
-def switches(system: DelaySystem) -> dict[Expr, list[Expr]]:
-    """The nodes of the slopes that jump or bend at times known beforehand, with those times."""
-    slopes, found = list(system.slopes.values()), {}
-    timed = dependents(slopes, [TIME])
-    timed -= dependents(slopes, [*system.slopes, *reads_in(slopes), CLOCK])
-    for node in nodes(slopes):
+def switches(roots: Iterable[Expr], states: Iterable[Expr]) -> dict[Expr, list[Expr]]:
+    """The nodes that jump or bend at times known beforehand, with those times."""
+    roots, found = list(roots), {}
+    timed = dependents(roots, [TIME]) - dependents(roots, [*states, *reads_in(roots), CLOCK])
+    for node in nodes(roots, lambda node: node.op in MEMORY):
         if node in timed and (level := switching(node)) and (times := zeros_of(level, TIME)):
             found[node] = times
     return found
 
 
+def one_sided(roots: Iterable[Expr], switching_nodes: Iterable[Expr]) -> list[Expr]:
+    """With those of the nodes that jump taken at the time SIDE."""
+    jumps = [node for node in switching_nodes if node.op in (*COMPARISONS, "sign")]
+    return substitute(roots, dict(zip(jumps, substitute(jumps, {TIME: SIDE}), strict=True)))
+
+
 def kinks(system: DelaySystem, own: int, smoothest: int) -> dict[Expr, int]:
     """Each time with the derivatives that were gained since time 0, or since a switch."""
     echoes = _echoes(system, own, smoothest)
-    starts = dict.fromkeys(time for times in switches(system).values() for time in times)
+    found = switches(system.slopes.values(), system.slopes)
+    starts = dict.fromkeys(time for times in found.values() for time in times)
     later = [(start + lag, gained) for lag, gained in echoes.items() for start in starts]
     return dict(later[:_MOST_ECHOES]) | echoes | dict.fromkeys(starts, 0)
 

@@ -17,7 +17,8 @@ from tests.ode.systems import run, statuses
 pytestmark = pytest.mark.filterwarnings("ignore::broodsweep.BroodsweepWarning")
 
 PULSED = bs.DDE(
-    {"x": "-x(t - 1) + where(t > start and t <= start + length, 1/length, 0)"},
+    {"x": "dose - x(t - 1)"},
+    derived={"dose": "where(t > start and t <= start + length, 1/length, 0)"},
     params={"start": 2.71, "length": 1.3},
     initial={"x": 0},
 )
@@ -48,9 +49,11 @@ def test_switches_do_not_cost_the_order():
 @pytest.mark.parametrize("start", [0, 1, 500.7])
 def test_no_pulse_is_missed(start):
     lengths = [1e-4, 1, 2.3]
-    cube = run(PULSED, bs.Trajectory(), start + 6, 0, {"length": lengths}, fixed={"start": start})
+    over, fixed = {"length": lengths}, {"start": start}
+    cube = run(PULSED, bs.Summary(["x", "dose"]), 0, start + 6, over, fixed=fixed)
     assert statuses(cube) == ["ok"] * 3
-    np.testing.assert_allclose(cube.x[:, 0], [pulsed_solution(6, 0, w) for w in lengths], atol=2e-6)
+    np.testing.assert_allclose(cube.x_final, [pulsed_solution(6, 0, w) for w in lengths], atol=2e-6)
+    np.testing.assert_allclose(cube.dose_mean, 1 / (start + 6), rtol=1e-8)
 
 
 @pytest.mark.parametrize(

@@ -121,7 +121,9 @@ def test_a_vanishing_window_has_its_limit_however_it_is_written():
         "around": "integral(x(t - u), u, tau - w/2, tau + w/2)/w",
         "scaled": "integral(x(t - u), u, tau*(1 - e), tau*(1 + e))/(2*tau*e)",
     }
-    cube = traced(driven(means, tau=0.7, w=0, e=0), 0, 5, over={"w": [0, 1e-20, 1e-13, 1e-8]})
+    params, history = {"tau": 0.7, "w": 0, "e": 0}, {"x": "2 + sin(t)"}
+    model = bs.DDE({"x": "cos(t)"}, params=params, derived=means, initial=history)
+    cube = traced(model, 0, 5, over={"w": [0, 1e-20, 1e-13, 1e-8]})
     assert statuses(cube) == ["ok"] * 4
     for name in means:
         np.testing.assert_allclose(cube[name] - signal(cube.time - 0.7), 0, atol=1e-6)

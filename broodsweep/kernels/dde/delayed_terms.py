@@ -19,11 +19,10 @@ from broodsweep.kernels.lanes import Lanes, Memory, any_of, fma, where
 from broodsweep.kernels.operators import spilled
 from broodsweep.kernels.values import INTEGER
 from broodsweep.models.delays import CLOCK, Quadrature, has_locals, reads_in
-from broodsweep.models.expression import COMPARISONS, TIME, Expr, local, substitute, symbol
-from broodsweep.models.kinks import switches
+from broodsweep.models.expression import TIME, Expr, local
+from broodsweep.models.kinks import SIDE, one_sided
 
 _NO_VARIABLE = local("none")
-_SIDE = symbol("#side")
 
 
 def _integrator(wiring: Wiring, quadrature: Quadrature) -> Any:
@@ -68,10 +67,8 @@ def delayed_terms(wiring: Wiring, outputs: Sequence[Expr], dummy: Expr = _NO_VAR
     integrators = {k: _integrator(wiring, system.quadratures[k]) for _, k in groups if k >= 0}
     lags = wiring.code.formula([lag for lag, _ in groups], dummy)
     reads = [node for group in groups.values() for node in group]
-    jumps = [node for node in switches(system) if node.op in (*COMPARISONS, "sign")]
-    sided = dict(zip(jumps, substitute(jumps, {TIME: _SIDE}), strict=True))
-    outputs = outputs if has_locals(*outputs) else substitute(outputs, sided)
-    formula = wiring.code.formula(list(outputs), reads, TIME, CLOCK, _SIDE, dummy)
+    outputs = outputs if has_locals(*outputs) else one_sided(outputs, wiring.switches)
+    formula = wiring.code.formula(list(outputs), reads, TIME, CLOCK, SIDE, dummy)
 
     def evaluate(memory: Memory, now: Lanes, u: Lanes = 0.0, quick: Any = None) -> Lanes:
         values: list[Lanes] = []

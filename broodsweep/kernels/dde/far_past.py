@@ -7,13 +7,23 @@ import numpy as np
 from broodsweep.kernels.dde.history import JUST_BEFORE
 from broodsweep.kernels.points import Points
 from broodsweep.models.delays import CLOCK, DelaySystem, Filter
-from broodsweep.models.expression import TIME, ZERO, Expr, apply, depends_on, fold, substitute
+from broodsweep.models.expression import (
+    TIME,
+    ZERO,
+    Expr,
+    apply,
+    depends_on,
+    fold,
+    substitute,
+    symbol,
+)
+from broodsweep.models.numeric import evaluate
 
 TIGHTER = 1e-3  # than rtol
 UNLIKELY = 0.7390851332151607  # a share at which two weights will not cancel
 _UNDERFLOWING = 1e-280
 _FOLDINGS = np.arange(0, 700, 4 * UNLIKELY)  # of a chain's weight, at which its signal is tried
-_SAMPLES_AT_ONCE = 2**16
+_SAMPLES_AT_ONCE = 2**15
 _STEPS_AT_ONCE = 64
 # Simpson's rule on a step, less the same on its halves, from five values.
 _SIMPSONS_ERROR = np.array([1, -4, 6, -4, 1]) / 12
@@ -70,10 +80,10 @@ def samples_needed(weights: np.ndarray, terms: np.ndarray | None, rtol: float) -
 
 def _sampled(signal: Expr, points: Points, owners: np.ndarray, ages: np.ndarray) -> np.ndarray:
     """`ages` has a row for each of the `owners`."""
-    times = np.minimum(-ages.ravel(), JUST_BEFORE)
-    return (
-        points[owners.repeat(ages.shape[1])].evaluate([signal], {TIME: times}).reshape(ages.shape)
-    )
+    known = {
+        symbol(name): np.reshape(each, (-1, 1)) for name, each in points[owners].values.items()
+    }
+    return evaluate([signal], known | {TIME: np.minimum(-ages, JUST_BEFORE)})[0]
 
 
 def _in_parts(owners: np.ndarray, samples_each: int) -> list[np.ndarray]:
@@ -103,12 +113,13 @@ def warming_error(
         quarters = done + np.arange(4 * length + 1) / 4
         for owners in _in_parts(waiting, len(quarters)):
             u = quarters * step[owners, None]
-            values = np.nan_to_num(_sampled(signal, points, owners, u), posinf=0, neginf=0)
+            values = _sampled(signal, points, owners, u)
+            values[~np.isfinite(values)] = 0.0
             errors = sum(c * values[:, i::4][:, :length] for i, c in enumerate(_SIMPSONS_ERROR))
             later = (u[:, :-1:4] - ages[0, owners, None]).clip(0)
             weights = np.exp(-fading[owners, None] * later) * (u[:, :-1:4] < ages[1, owners, None])
             for total, each in zip(sums, (errors, values[:, 2::4], 1.0), strict=True):
                 total[owners] += (abs(each) * weights).sum(axis=1)
         done += length
-        length = min(done, _SAMPLES_AT_ONCE // 8)
+        length = min(_STEPS_AT_ONCE * (1 + done // 256), _SAMPLES_AT_ONCE // 8)
     return sums[:2] / sums[2]

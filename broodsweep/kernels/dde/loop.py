@@ -2,7 +2,7 @@
 
 from broodsweep.kernels.dde.observing import observing
 from broodsweep.kernels.dde.ring import clear
-from broodsweep.kernels.dde.steps import careful_step, quick_step
+from broodsweep.kernels.dde.steps import begin_stretch, careful_step, quick_step
 from broodsweep.kernels.dde.upkeep import keeping_up
 from broodsweep.kernels.dde.verdict import judging
 from broodsweep.kernels.dde.wiring import Wiring
@@ -41,10 +41,14 @@ def kernel_loop(
                 t, h, cubics, defect = careful(memory, n)
                 judge(memory, n, t, cubics, defect, counts)
             else:
+                tight_until = first + budget - 1
+                if n < memory.smooth_from:
+                    begin_stretch(memory)
+                    tight_until = n
                 while True:  # through the transient, where all lanes run and no one looks
                     t, h, cubics, defect = quick(memory, n)
                     judge(memory, n, t, cubics, defect, counts)
-                    if n >= min(memory.observed_from, first + budget - 1):
+                    if n >= min(memory.observed_from, tight_until):
                         break
                     keep_up(memory, n, t + h, h)
                     n += 1

@@ -30,6 +30,9 @@ from broodsweep.kernels.lanes import (
 from broodsweep.kernels.stepper import Audience
 from broodsweep.models.delays import reads_in
 from broodsweep.models.expression import TIME, ZERO, Expr, apply, substitute
+from broodsweep.models.kinks import SIDE, one_sided, switches
+
+_INSIDE = 1e-6  # of a step: the ends of a sum over it lie on its own side of a switch
 
 
 class Segment(NamedTuple):
@@ -43,14 +46,17 @@ class Segment(NamedTuple):
 
 
 def watcher(code: ModelCode, quantities: Sequence[Expr], columns: Sequence[Expr]) -> Function:
-    formula, count = code.formula(list(quantities), list(columns), TIME), len(columns)
+    sided = one_sided(quantities, switches(quantities, columns))
+    formula, count = code.formula(sided, list(columns), TIME, SIDE), len(columns)
 
     @unrolled
     def watch(segment: Any, theta: Lanes) -> Lanes:
         cubics = segment.cubics[:, :count]
         at_start = isinstance(theta, float) and theta == 0.0
         values = cubics[0] if at_start else cubic_at(cubics, theta)
-        return formula(segment.constants, values, fma(theta, segment.h, segment.t))
+        inside = min(max(theta, _INSIDE), 1 - _INSIDE) if isinstance(theta, float) else theta
+        time, side = (fma(share, segment.h, segment.t) for share in (theta, inside))
+        return formula(segment.constants, values, time, side)
 
     return watch
 

@@ -18,6 +18,7 @@ from broodsweep.models.expression import ZERO, Expr
 # A kink in the third derivative is the last to cost an order; at time 0 it is in the first.
 SMOOTHEST = 2
 _LEAST_INTERVAL = 16
+_EVEN = 1e-14  # steps that differ by this share differ by rounding
 _MOST_GROWTH = 100.0  # of a running sum's weight between restarts, as a logarithm
 
 
@@ -136,7 +137,11 @@ def plan_of(
     extra = mesh.firsts[-1] - np.floor(mesh.starts[-1] / step) + 2  # for the short steps
     reach = np.minimum(np.ceil(longest / step) + extra, last - first + 1)
     kept = np.minimum(np.ceil(depth / step) + extra, last - first + 1)
-    careful = np.minimum(mesh.firsts[-1] + np.ceil(longest / step - ROUNDING) + 1, last + 1)
+    # Quick steps need equal steps within their reach, and a slope that does not jump.
+    is_even = (abs(mesh.steps - step) <= _EVEN * step).all(axis=0) & (not wiring.switches)
+    careful = np.minimum(
+        mesh.firsts[-1] * ~is_even + np.ceil(longest / step - ROUNDING) + 1, last + 1
+    )
     interval = _upkeep_interval(wiring, points, reach, step)
 
     fields: dict[str, Any] = {

@@ -120,6 +120,7 @@ class Program:
         quick_from = largest(careful - fields["first"][chosen])
         shift = quick_from.repeat(width)[: len(chosen)] - careful
         batch["quick_from"], batch["shift"] = quick_from, shift
+        batch["smooth_from"] = largest(plan.mesh.firsts[-1, chosen] + shift) + 1
         if not self._audience.watches_from_start:
             batch["observed_from"] = -largest(-(plan.unobserved[chosen] + shift))
         batch["slots"] = largest(plan.slots[chosen])

@@ -25,6 +25,7 @@ def record_layout(
     return Layout(
         n=int,
         quick_from=int,  # the n of the first quick step
+        smooth_from=int,  # no step from this n on begins at a kink
         observed_from=int,  # no observer sees an earlier n
         slots=int,  # of the ring: a power of two
         stretch_count=int,

@@ -77,6 +77,14 @@ def _keeper(wiring: Wiring) -> Function:
     return keep
 
 
+@unrolled
+def begin_stretch(memory: Memory) -> Lanes:
+    """The stretch of the present step. Across a kink, the step before is no guide to the error."""
+    stretch = stretch_where(memory, 1, memory.index)
+    memory.last_leading = where(memory.index == stretch[1], math.nan, memory.last_leading)
+    return stretch
+
+
 def quick_step(wiring: Wiring) -> Function:
     slopes = list(wiring.system.slopes.values())
     forcing = _forcing_of(slopes, wiring.states)
@@ -115,7 +123,7 @@ def careful_step(wiring: Wiring) -> Function:
     slopes = list(wiring.system.slopes.values())
     forcing = _forcing_of(slopes + start_values(wiring), wiring.states)
     formula, keep = wiring.code.formula(slopes, wiring.states, forcing), _keeper(wiring)
-    evaluated, stretch_of = unrolled(delayed_terms(wiring, forcing)), unrolled(stretch_where)
+    evaluated = unrolled(delayed_terms(wiring, forcing))
     driven, end_early_step = warming_up(wiring, forcing)
     moment = unrolled(
         lambda memory, t, h, later: block([t + later, memory.clock + later, t + h * 0.5])
@@ -135,11 +143,10 @@ def careful_step(wiring: Wiring) -> Function:
     @outlined
     def step(memory: Memory, n: int) -> Step:
         index, x = memory.index, memory.x
-        stretch = stretch_of(memory, 1, index)
+        stretch = begin_stretch(memory)
         h = stretch[2]
         t = fma(index - stretch[1], h, stretch[0])
         memory.newest = index
-        memory.last_leading = where(index == stretch[1], math.nan, memory.last_leading)
         keep(memory, n, line(x, x * 0.0))
         first = slope(memory, x, forced(memory, t, h, h * 0.0))
         guess, passes = line(x, h * first), _PASSES if any_of(memory.reads_itself) else 1

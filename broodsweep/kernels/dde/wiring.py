@@ -6,6 +6,7 @@ from dataclasses import dataclass
 from broodsweep.kernels.formulas import ModelCode
 from broodsweep.models.delays import DelaySystem, Filter, reads_in
 from broodsweep.models.expression import Expr, nodes
+from broodsweep.models.kinks import switches
 
 
 @dataclass(frozen=True)
@@ -22,6 +23,7 @@ class Wiring:
     states: list[Expr]
     tracks: list[int]
     lags: list[Expr]  # at which the slopes read the ring
+    switches: list[Expr]  # the nodes of the slopes that jump or bend at known times
 
     @classmethod
     def of(
@@ -42,9 +44,8 @@ class Wiring:
         tracks = [place for place, state in enumerate(states) if state in stored]
         reads = reads_in(system.slopes.values())
         lags = list(dict.fromkeys(read.args[1] for read in reads if read.args[0] in system.slopes))
-        return cls(
-            system, ModelCode(list(params)), history, tangents, carries, states, tracks, lags
-        )
+        code, timed = ModelCode(list(params)), list(switches(system.slopes.values(), states))
+        return cls(system, code, history, tangents, carries, states, tracks, lags, timed)
 
     @property
     def own(self) -> int:
