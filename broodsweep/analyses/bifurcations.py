@@ -76,7 +76,11 @@ class _BifurcationSolver:
         x, value = crossings.position[:-1], crossings.position[-1]
         slack = np.where(crossings.kind == Kind.BRANCH_POINT, _SLACK_AT_A_BRANCH_POINT, _SLACK)
         wanted = follower.finder.within_bounds(x, slack / crossings.weights[:-1])
-        wanted &= (value >= follower.low) & (value <= follower.high)
+        at_an_end, low, high = follower.is_at_an_end(value), follower.low, follower.high
+        # A jump at an end is the edge of the model's domain, such as a pole at zero.
+        genuine = found.sure & found.is_continuous(size, is_flow)
+        wanted &= np.where(at_an_end, genuine, (value > low) & (value < high))
+        value[at_an_end] = np.where(value[at_an_end] < (low + high) / 2, low, high)
         wanted &= follower.at(points[crossings.point], value).evaluate(self.tests).all(axis=0)
         lost[crossings.point[wanted & ~found.sure]] = True
         return distinct(crossings[wanted & found.sure], self._system, points)

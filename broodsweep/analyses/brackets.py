@@ -5,29 +5,23 @@ its zeros are exactly the crossings: a neutral saddle is none. Trials lie just b
 zero. Thus both ends close in, and none lands on a branch point, where Newton's method is singular.
 """
 
+import functools
 from dataclasses import dataclass
 
 import numpy as np
 
 from broodsweep.analyses.branch_points import interpolated
-from broodsweep.analyses.branches import Columns, Follower, Steps
+from broodsweep.analyses.branches import Brackets, Columns, Follower, Steps, dot
+from broodsweep.analyses.fading import without_faded
 from broodsweep.kernels.points import Points
 from broodsweep.kernels.running import Pace
 from broodsweep.kernels.stability import growth
 from broodsweep.kernels.stepping import Station
 
 TURN = -1  # as a `mode`: the parameter turned back, though no eigenvalue crossed
-_ERROR = 2e-13
+_ERROR, _JUMP = 2e-13, 1e-4
 _BOLDNESS = 1 / 64  # how far a first trial overshoots, as a share of the secant's worst error
 _ROUNDS, _FAILURES = 90, 4
-
-
-@dataclass
-class Brackets(Steps):
-    """Steps, in each of which the growth of one `mode` passes `level`."""
-
-    mode: np.ndarray
-    level: np.ndarray
 
 
 @dataclass
@@ -40,6 +34,10 @@ class Located(Brackets):
         first, second = (Station.of(end, size).position for end in self.ends)
         return first + self.share * (second - first)
 
+    def is_continuous(self, size: int, is_flow: bool) -> np.ndarray:
+        before, after = (self.growth_at(end, size, is_flow) for end in self.ends)
+        return self.smooth | (abs(after - before) < _JUMP)
+
 
 @dataclass
 class _Progress(Columns):
@@ -50,11 +48,6 @@ class _Progress(Columns):
     boldness: np.ndarray
     last_moved: np.ndarray
     failures: np.ndarray
-
-
-def _dot(a: np.ndarray, b: np.ndarray) -> np.ndarray:
-    """Row after row: numpy's own sums take another order when there is just one column."""
-    return sum(a * b, np.zeros(a.shape[1:]))
 
 
 def brackets_in(steps: Steps, size: int, is_flow: bool) -> Brackets:
@@ -72,28 +65,25 @@ def brackets_in(steps: Steps, size: int, is_flow: bool) -> Brackets:
 
 class Locator:
     def __init__(self, follower: Follower, points: Points, pace: Pace) -> None:
-        self._follower, self._points, self._pace = follower, points, pace
+        self._corrected = functools.partial(follower.corrected, points, pace)
         self._size, self._is_flow = follower.system.size, follower.system.is_flow
 
     def _value(self, brackets: Brackets, packed: np.ndarray) -> np.ndarray:
-        end = Station.of(packed, self._size)
-        own = brackets.mode, np.arange(len(brackets.mode))
-        grown = growth(end.real[own], end.imaginary[own], self._is_flow) - brackets.level
-        return np.where(brackets.mode == TURN, end.tangent[-1], grown)
+        grown = brackets.growth_at(packed, self._size, self._is_flow) - brackets.level
+        return np.where(brackets.mode == TURN, Station.of(packed, self._size).tangent[-1], grown)
 
     def _is_real(self, brackets: Brackets) -> np.ndarray:
         """At each end."""
-        own = brackets.mode, np.arange(len(brackets.mode))
-        return np.array([Station.of(end, self._size).imaginary[own] == 0 for end in brackets.ends])
+        return np.array([brackets.eigenvalue_at(end, self._size)[1] == 0 for end in brackets.ends])
 
     def _begin(self, brackets: Brackets) -> _Progress:
         """Measure length along each step's chord, and scale the tangents to that."""
         first, second = (Station.of(end, self._size) for end in brackets.ends)
         chord = (second.position - first.position) * brackets.weights
-        width = np.sqrt(_dot(chord, chord))
+        width = np.sqrt(dot(chord, chord))
         normal = chord * brackets.weights / width
         for end in (first, second):
-            end.tangent[...] /= _dot(normal, end.tangent)
+            end.tangent[...] /= dot(normal, end.tangent)
         before, after = (self._value(brackets, end) for end in brackets.ends)
         slope = np.where(brackets.level == 0, abs(after - before) / width, np.nan)
         relative = np.clip(abs(first.position[-1]) * brackets.weights[-1], 1e-4, 1)
@@ -103,11 +93,12 @@ class Locator:
         )
 
     def locate(self, brackets: Brackets) -> Located:
+        brackets = without_faded(brackets, self._corrected, self._size, self._is_flow)
         progress = self._begin(brackets)
         first, second = (Station.of(end, self._size) for end in brackets.ends)
         branching = self._is_real(brackets).all(axis=0)
         branching &= (first.tangent[-1] * second.tangent[-1] > 0) & (brackets.level == 0)
-        branching &= self._is_flow | (first.real[brackets.mode, np.arange(len(branching))] > 0)
+        branching &= self._is_flow | (brackets.eigenvalue_at(brackets.ends[0], self._size)[0] > 0)
         places = np.flatnonzero(branching | (brackets.mode == TURN))
         wide, normal = brackets[places], progress.normal[:, places]
         found = self._narrowed(brackets, progress)
@@ -122,14 +113,12 @@ class Locator:
 
         def correct(chosen: np.ndarray, trial: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
             own, plane = wide[chosen], normal[:, chosen]
-            packed = self._follower.corrected(self._points, own, trial, plane, self._pace)
+            packed = self._corrected(own, trial, plane)
             return Station.of(packed, self._size).position, self._value(own, packed)
 
         first, second = (Station.of(end, self._size) for end in wide.ends)
         rough = found[places].position(self._size)
-        share = _dot(normal, rough - first.position) / _dot(
-            normal, second.position - first.position
-        )
+        share = dot(normal, rough - first.position) / dot(normal, second.position - first.position)
         tangent = first.tangent + share * (second.tangent - first.tangent)
         position, error = interpolated(correct, rough, tangent, wide.weights)
         spoilt = (abs(position - rough) * wide.weights).max(axis=0) > error
@@ -144,7 +133,7 @@ class Locator:
         for count in range(_ROUNDS):
             before, after = (self._value(brackets, end) for end in brackets.ends)
             first, second = (Station.of(end, self._size) for end in brackets.ends)
-            width = _dot(progress.normal, second.position - first.position)
+            width = dot(progress.normal, second.position - first.position)
             share = np.clip(before / (before - after), 0, 1)
             steepening = abs(after - before) / (width * progress.first_slope)
             # Where a pair becomes real, its growth has a corner with an infinite slope.
@@ -153,7 +142,7 @@ class Locator:
             error = np.where(smooth, share * (1 - share) * width**2 / progress.first_width, width)
             done = ~(error > progress.tolerance) | (progress.failures >= _FAILURES)
             done |= count == _ROUNDS - 1
-            if done.any():
+            if done.any() or not len(done):
                 ended = {"share": share[done], "smooth": smooth[done], "sure": error[done] < 1e-6}
                 finished.append(Located(**vars(brackets[done]), **ended))
                 order.append(places[done])
@@ -182,9 +171,7 @@ class Locator:
         chord, rest = second.position - first.position, 1 - share
         bulge = rest * (width * first.tangent - chord) - share * (width * second.tangent - chord)
         trial = first.position + share * (chord + rest * bulge)
-        packed = self._follower.corrected(
-            self._points, brackets, trial, progress.normal, self._pace
-        )
+        packed = self._corrected(brackets, trial, progress.normal)
         value, tangent = self._value(brackets, packed), Station.of(packed, self._size).tangent
         bends = [(abs(tangent - e.tangent) * brackets.weights).max(axis=0) for e in (first, second)]
         usable = ~np.isnan(value) & (np.minimum(*bends) < 0.5)  # else it is on another branch

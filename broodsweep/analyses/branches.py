@@ -1,6 +1,7 @@
 """Following a branch across an interval, and noting the steps in which something crossed."""
 
 import math
+from collections.abc import Callable
 from dataclasses import dataclass, fields
 from typing import Self
 
@@ -13,6 +14,7 @@ from broodsweep.kernels.batch import Batch
 from broodsweep.kernels.continuation import continuation_kernel
 from broodsweep.kernels.points import Points
 from broodsweep.kernels.running import Pace
+from broodsweep.kernels.stability import growth
 from broodsweep.kernels.stepping import Ending, Station
 from broodsweep.models.expression import symbol
 
@@ -23,6 +25,8 @@ _SHARES = np.array([8, 0, 16, 4, 12, 2, 6, 10, 14, 1, 3, 5, 7, 9, 11, 13, 15]) /
 _SHARES[(_SHARES > 0) & (_SHARES < 1)] += _NUDGE
 _PERSISTENT_SEEDS = 3
 _STEPS, _STEPS_PER_DECADE = 3000, 100
+# Of an end's scale: how far a branch is followed beyond it, and how near a crossing is at it.
+_OVERHANG, _AT_AN_END = 1e-4, 1e-11
 
 
 def _lanes_of(batch: Batch, name: str, places: np.ndarray) -> np.ndarray:
@@ -60,6 +64,31 @@ class Steps(Columns):
 
 
 @dataclass
+class Brackets(Steps):
+    """Steps, in each of which the growth of one `mode` passes `level`."""
+
+    mode: np.ndarray
+    level: np.ndarray
+
+    def eigenvalue_at(self, packed: np.ndarray, size: int) -> tuple[np.ndarray, np.ndarray]:
+        """The real and imaginary parts of each one's own mode."""
+        station, own = Station.of(packed, size), (self.mode, np.arange(len(self.mode)))
+        return station.real[own], station.imaginary[own]
+
+    def growth_at(self, packed: np.ndarray, size: int, is_flow: bool) -> np.ndarray:
+        return growth(*self.eigenvalue_at(packed, size), is_flow)
+
+
+# `Follower.corrected`, for given points.
+Corrector = Callable[[Steps, np.ndarray, np.ndarray], np.ndarray]
+
+
+def dot(a: np.ndarray, b: np.ndarray) -> np.ndarray:
+    """Row after row: numpy's own sums take another order when there is just one column."""
+    return sum(a * b, np.zeros(a.shape[1:]))
+
+
+@dataclass
 class _Search:
     """What is known so far of one start's branch, at every point."""
 
@@ -88,7 +117,18 @@ class Follower:
         seeds = low + _SHARES * (high - low)
         if decades > 1:
             seeds = np.sign(low) * abs(low) ** (1 - _SHARES) * abs(high) ** _SHARES
-        self._seeds = np.where(_SHARES == 0, low, np.where(_SHARES == 1, high, seeds))
+        # A crossing at an end shows only to a march that passes it.
+        ends, allowed = np.array([low, high]), self.system.form.params[along]
+        self._end_scales = np.minimum(abs(ends) + self._least_size, high - low)
+        limits = np.clip(ends + _OVERHANG * self._end_scales * [-1, 1], allowed.min, allowed.max)
+        if self.system.form.kind == "dde":  # it may be a delay
+            limits[ends == 0] = 0
+        self._limits = first, last = limits.tolist()
+        self._seeds = np.where(_SHARES == 0, first, np.where(_SHARES == 1, last, seeds))
+
+    def is_at_an_end(self, value: np.ndarray) -> np.ndarray:
+        distances = abs(value[:, None] - [self.low, self.high])
+        return (distances <= _AT_AN_END * self._end_scales).any(axis=1)
 
     def at(self, points: Points, value: np.ndarray | float) -> Points:
         return Points({**points.values, self.along: value}, points.count)
@@ -102,7 +142,7 @@ class Follower:
         # A guess was probably made for the parameter's own value.
         own = float(np.ravel(points.values[self.along])[0])
         own += _NUDGE * min(self.high - self.low, abs(own) + self._least_size)
-        own = min(max(own, self.low), self.high) if math.isfinite(own) else self.low
+        own = float(np.clip(own, *self._limits)) if math.isfinite(own) else self._limits[0]
         self._seed(search, own, np.arange(points.count), np.zeros(points.count, bool), True)
         for i, value in enumerate(self._seeds):
             places = np.flatnonzero(~search.passed_properly[i])
@@ -133,7 +173,7 @@ class Follower:
         if start.origin is not Origin.NAMED:
             trivial = (held & ~self.finder.held(start, points.evaluate(start.guess))).any(axis=0)
         chosen = np.flatnonzero(roots.found & ((roots.feasible & ~trivial) | ~passed))
-        for sense, end in ((1, self.high), (-1, self.low)):
+        for sense, end in ((1, self._limits[1]), (-1, self._limits[0])):
             if value == end or not len(chosen):
                 continue
             at = places[chosen]
@@ -184,12 +224,8 @@ class Follower:
         points, size = search.points[places], self.system.size
         batch, sizes = self._batch(points, held), typical_sizes(x)
         batch["marching"], batch["most_steps"] = 1, self._most_steps
-        batch["low"], batch["high"], batch["sense"], batch["sizes"] = (
-            self.low,
-            self.high,
-            sense,
-            sizes,
-        )
+        batch["low"], batch["high"] = self._limits
+        batch["sense"], batch["sizes"] = sense, sizes
         batch["origin"] = np.vstack([x, np.full(len(places), value)])
         floor = np.where(abs(x) > 1e-13 * abs(x).max(axis=0), abs(x), 1e-3 * sizes.max(axis=0))
         batch["floor"] = np.vstack([floor, np.full(len(places), self._least_size)])
@@ -214,7 +250,7 @@ class Follower:
         return batch
 
     def corrected(
-        self, points: Points, steps: Steps, trial: np.ndarray, normal: np.ndarray, pace: Pace
+        self, points: Points, pace: Pace, steps: Steps, trial: np.ndarray, normal: np.ndarray
     ) -> np.ndarray:
         """Packed Stations on the branches of `steps`, in the planes through `trial`; else NaN."""
         points = points[steps.point]

@@ -53,9 +53,8 @@ def _unstable(found: Located, end: Station, is_flow: bool) -> np.ndarray:
 
 def _critical_eigenvalue(found: Located, size: int, is_flow: bool) -> tuple[np.ndarray, np.ndarray]:
     """The eigenvalue that crosses, and whether it is one of a complex pair."""
-    own = found.mode, np.arange(len(found.mode))
-    ends = (Station.of(end, size) for end in found.ends)
-    first, second = (np.array([end.real[own], abs(end.imaginary[own])]) for end in ends)
+    ends = (found.eigenvalue_at(end, size) for end in found.ends)
+    first, second = (np.array([real, abs(imaginary)]) for real, imaginary in ends)
     grows = growth(second[0], second[1], is_flow) > growth(first[0], first[1], is_flow)
     share = np.where(found.smooth, found.share, grows)
     value = first + share * (second - first)

@@ -48,11 +48,17 @@ class _EquilibriumSolver:
         roots, branch = finder.find(first, points, silent), np.zeros(points.count, np.int8)
 
         def challenge(find: _Find, index: int, where: np.ndarray | bool = True) -> None:
-            if len(places := np.flatnonzero((roots.stability != Stability.STABLE) & where)):
-                other = find(self.starts[index], points[places], silent)
-                better = _RANKS[other.stability] < _RANKS[roots.stability[places]]
-                roots.adopt(places, other, better)
-                branch[places[better]] = index
+            nonlocal roots
+            places = np.flatnonzero((roots.stability != Stability.STABLE) & where)
+            if not len(places):
+                return
+            everywhere = len(places) == points.count
+            other = find(self.starts[index], points if everywhere else points[places], silent)
+            better = _RANKS.take(other.stability) < _RANKS.take(roots.stability.take(places))
+            branch[places[better]] = index
+            if everywhere and 2 * np.count_nonzero(better) > points.count:
+                roots, other, better = other, roots, ~better  # so that the fewer are moved
+            roots.adopt(places, other, better)
 
         for index in range(1, len(self.starts)):
             challenge(finder.find, index)

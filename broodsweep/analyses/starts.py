@@ -52,7 +52,8 @@ def steady_system(context: Context, asker: Analysis) -> SteadySystem:
 def steady_quantities(context: Context, of: Names, asker: Analysis) -> dict[str, Expr]:
     """The formulas of the names in `of`, at rest."""
     names, label = context.names(of, asker), type(asker).__name__
-    formulas = system_of(context.model).at_rest(context.quantities(names))
+    system = system_of(context.model)
+    formulas = substitute(system.at_rest(context.quantities(names)), system.angles_in_range)
     for name, formula in zip(names, formulas, strict=True):
         if depends_on(formula, [TIME]):
             raise BroodsweepError(f"{label}: {name} depends on t, so it is never steady.")

@@ -42,6 +42,7 @@ SMALL = 1e-7  # rounding may have kept it from zero
 # A closed form is taken as it stands even if it rounds badly: the matrix there may be singular.
 _ROUNDINGS_OF_GUESS, _ROUNDINGS = 32.0, 1.0
 _STEP_OF_STATE, _STEP_OF_GUESS = 1e-9, 1e-14
+_LEAST_SIZE = 1e-290
 _SLOW_STEPS = 5.0  # so many in a row, each over a quarter of the last, mark a multiple root
 
 
@@ -62,10 +63,10 @@ def _named_guess(params: Sequence[Expr], guesses: Sequence[Sequence[Expr]]) -> F
 
 @unrolled
 def typical_sizes(guess: Lanes) -> Lanes:
-    """A positive size for each state, also for those guessed to be zero."""
+    """A size to divide by for each state, also for those that are zero, or all but zero."""
     biggest = largest(abs(guess))
-    fallback = where(biggest > 0.0, biggest, 1.0)
-    return np.array([where(x == 0.0, fallback, abs(x)) for x in guess])
+    fallback = where(biggest > _LEAST_SIZE, biggest, 1.0)
+    return np.array([where(size > _LEAST_SIZE, size, fallback) for size in abs(guess)])
 
 
 @unrolled

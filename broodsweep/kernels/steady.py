@@ -17,6 +17,7 @@ import numpy as np
 from broodsweep.kernels.formulas import ModelCode, operation_count
 from broodsweep.kernels.jit import Function
 from broodsweep.kernels.lanes import Lanes, Mask, every, is_finite, unrolled
+from broodsweep.models.angles import next_angle
 from broodsweep.models.derivatives import directional, jacobian
 from broodsweep.models.expression import ONE, ZERO, Expr, apply, fold, local, number, symbol
 from broodsweep.models.form import Form
@@ -79,9 +80,12 @@ class SteadySystem:
             self.residuals = self.wrapped(moves)
         self.groups = [[form.states.index(name) for name in group] for group in form.simplex]
         self.lowest = np.array(
-            [max(q.min, 0) if name in form.positive else q.min for name, q in form.initial.items()]
+            [max(q.min, 0) if name in form.positive else q.min for name, q in form.initial.items()],
+            float,
         )
-        self.highest = np.array([quantity.max for quantity in form.initial.values()])
+        self.highest = np.array([quantity.max for quantity in form.initial.values()], float)
+        on_circle = [turn is not None and not self.is_flow for turn in self.turns]
+        self.lowest[on_circle], self.highest[on_circle] = -np.inf, np.inf
 
     def at_rest(self, formulas: Sequence[Expr]) -> list[Expr]:
         if self.form.kind != "dde":
@@ -96,6 +100,17 @@ class SteadySystem:
             change if turn is None else change - turn * apply("floor", change / turn + 0.5)
             for change, turn in zip(differences, self.turns, strict=True)
         ]
+
+    @property
+    def angles_in_range(self) -> dict[Expr, Expr]:
+        """Each angle of a map at a fixed point, moved by whole turns to where an orbit has it."""
+        moved = {}
+        for name, turn in ({} if self.is_flow else self.form.angles).items():
+            x = symbol(name)
+            turns = apply("floor", (next_angle(self.form, name) - x) / turn + 0.5)
+            # Rounding must not send zero to the far end of the range.
+            moved[x] = _where(apply("gt", apply("abs", x / turn), _LOOSE), x + turn * turns, x)
+        return moved
 
     @property
     def kept(self) -> list[int]:

@@ -47,6 +47,10 @@ def test_a_branch_closes_after_a_full_turn_of_an_angle():
     )
     found = crossings(circle, "Omega", (-0.5, 0.5))
     np.testing.assert_allclose(found.Omega_critical, np.array([-0.5, 0.5]) / np.pi, rtol=1e-10)
+    np.testing.assert_allclose(found.th_critical, [0.75, 0.25], rtol=1e-7)
+    cube = sweep(circle, {"Omega": [-0.1, 0, 0.1]}, bs.Equilibrium({"th": 0.01}))
+    locked = np.arcsin(0.2 * np.pi) / (2 * np.pi)
+    np.testing.assert_allclose(cube.th_eq, [1 - locked, 0, locked], atol=1e-14)
 
 
 @pytest.mark.parametrize("start", [ORIGIN | {"z": 0}, {"x": 8, "y": 8, "z": 27}])
@@ -119,6 +123,30 @@ def test_an_interval_of_many_decades(between):
     found = crossings(ENRICHMENT, "K", between)
     assert words(found.bifurcation) == ["branch_point", "hopf"]
     np.testing.assert_allclose(found.K_critical, [2e5 / 3, 7e5 / 3], rtol=1e-10)
+
+
+def test_the_ends_of_the_interval_belong_to_it():
+    for between, expected in [((1, 3), [1]), ((0.3, 1), [1]), ((1 + 1e-9, 3), [])]:
+        found = crossings(LORENZ, "rho", between, start=ORIGIN | {"z": 0})
+        assert found.rho_critical.values.tolist() == expected
+    for between, expected in [((-1, 0), [0]), ((0, 1), [0]), ((-1, -1e-9), [])]:
+        found = crossings(SPIRAL, "beta", between, start=ORIGIN)
+        assert found.beta_critical.values.tolist() == expected
+
+
+def test_a_slow_eigenvalue_crosses_only_if_it_changes_its_sign():
+    """The origin's eigenvalues are -1 and e (p - c)^n."""
+    model = bs.ODE(
+        {"x": "e*(p - c)^n*x", "y": "-y"}, params={"p": 1, "c": 0, "n": 1, "e": 1}, initial=ORIGIN
+    )
+    c, search = np.linspace(-0.9, 0.9, 50), bs.Bifurcations("p", (-1, 1))
+    cube = sweep(model, {"n": [1, 2, 3, 4], "c": c}, search)
+    assert (cube.p_critical.count("crossing").T == [1, 0, 1, 0]).all()
+    np.testing.assert_allclose(cube.p_critical.sel(n=3, crossing=0), c, atol=1e-5)
+    slow = sweep(model, {"e": np.geomspace(1e-10, 1e-4, 7)}, search, fixed={"c": 0.3})
+    np.testing.assert_allclose(slow.p_critical[:, 0], 0.3, rtol=1e-10)
+    for between in [(1, 1e20), (0, 1)]:  # it fades away, or has a pole at an end
+        assert not crossings(model, "p", between, {"n": -1}).sizes["crossing"]
 
 
 def test_a_branch_that_ends_is_flagged():

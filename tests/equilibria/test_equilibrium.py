@@ -78,6 +78,22 @@ def test_the_initial_state_finds_whichever_equilibrium_is_stable():
     np.testing.assert_allclose(cube.N_eq, [1e3, 5e4, 2e5 / 3, 2e5 / 3], rtol=1e-12)
 
 
+def test_a_state_that_has_all_but_died_out_does_not_stop_newtons_method():
+    """At some of these rates, the orbit's mean has a subnormal number of predators."""
+    over = {"m": np.geomspace(1e-4, 0.4, 60), "K": np.geomspace(2, 10, 20)}
+    cube = sweep(ENRICHMENT, over, bs.Equilibrium())
+    assert (bs.labels(cube.stability) == "stable").all() and (cube.P_eq == 0).all()
+    np.testing.assert_allclose(cube.N_eq / cube.K, 1, rtol=1e-12)
+
+
+def test_a_rough_guess_finds_the_mixed_equilibrium_wherever_it_exists():
+    over = {"s_H": np.linspace(0.31, 0.9, 40), "K": np.geomspace(5, 500, 40)}
+    exact = sweep(TAKASU, over, bs.Equilibrium("mixed"))
+    rough = sweep(TAKASU, over, bs.Equilibrium({"P": 0.1, "H": 10, "x": 0.1, "y": 0.3}))
+    exists = np.isin(bs.labels(exact.stability), ["stable", "unstable_complex"])
+    np.testing.assert_allclose(rough.y_eq.values[exists], exact.y_eq.values[exists], rtol=1e-8)
+
+
 def test_the_initial_state_can_be_an_axis():
     cube = sweep(CUSP, {"x_initial": [-3, 0.01, 3]}, bs.Equilibrium(), fixed={"p": 1e-3})
     np.testing.assert_allclose(cube.x_eq, np.sort(np.roots([-1, 0, 1, 1e-3])), rtol=1e-12)
