@@ -206,6 +206,11 @@ def per_register(name: str, *args: Any) -> Value:
         own = [as_value(v, lanes=emitter.width).pick(range(start, start + 8)).ir for v in values]
         rest = register(None), every_lane, usual_rounding
         parts.append(Value(call(f"llvm.x86.avx512.mask.{name}.pd.512", register, *own, *rest)))
+    return joined(parts)
+
+
+def joined(parts: list[Value]) -> Value:
+    """The lanes of equally wide values, one after another."""
     while len(parts) > 1:
         lanes = range(2 * parts[0].ir.type.count)
         parts = [low.pick(lanes, high) for low, high in zip(parts[::2], parts[1::2], strict=True)]

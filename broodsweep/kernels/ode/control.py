@@ -19,7 +19,7 @@ from broodsweep.kernels.lanes import (
     Layout,
     Mask,
     Memory,
-    clip,
+    any_of,
     compiled,
     dot,
     fma,
@@ -30,7 +30,7 @@ from broodsweep.kernels.lanes import (
     unrolled,
     where,
 )
-from broodsweep.kernels.ode.rough import rough_exp2, rough_log2, rough_reciprocal
+from broodsweep.kernels.ode.rough import SHIFT, rough_reciprocal, shifted_exp2, shifted_log2
 from broodsweep.kernels.ode.stages import Stages
 from broodsweep.kernels.stepper import Schedule, Status
 
@@ -50,6 +50,7 @@ _STEPS_BETWEEN_CHECKS = 64
 _CRAWLING_STEPS, _MOVING_STEPS = (1e2, 1e6), (1e4, 1e8)
 # A fixed step's estimate is of a method one order lower, which errs far more than the step does.
 _FIXED_SLACK, _GROSS_ERROR = 1e3, 1e-2
+_WILD_GROWTH, _STABLE_STEP = 100.0, 8.0  # of a slope within one step, and as step times rate
 
 
 class Trial(NamedTuple):
@@ -94,6 +95,29 @@ def squared_error(stages: Stages) -> Function:
     return error
 
 
+def _overshooting(stages: Stages) -> Function:
+    """`f(slopes, h, weights, error)`: `error`, plus the squared error of a wild dense output.
+
+    A state far below `atol` lets a step outgrow the method's stability, z = h*rate. The step may
+    still end within the tolerance, but the stages of dense output blow that up by about z^4/100.
+    """
+    result, mean = stages.tableau.result, stages.slopes.length - 1
+    if stages.tableau.implicit or len(stages.tableau.rows) == result + 1:
+        return unrolled(lambda slopes, h, weights, error: error)
+
+    @compiled
+    def overshoot(slopes: Memory, h: Lanes, weights: Lanes, error: Lanes) -> Lanes:
+        first, last = abs(slopes[0]), abs(slopes[result])
+        wild = last > _WILD_GROWTH * first
+        if any_of(wild):
+            z = minimum(last / (abs(slopes[mean]) + first), 1e9)
+            found = where(wild & (z > _STABLE_STEP), last * weights * (0.01 * h) * (z * z * z), 0.0)
+            return error + dot(found, found)
+        return error
+
+    return overshoot
+
+
 @unrolled
 def _with_jump(error: Lanes, jump: Lanes, h: Lanes, weights: Lanes) -> tuple[Lanes, Mask]:
     """The squared error of a step that may cross a switch, and the lanes in which it does."""
@@ -126,7 +150,7 @@ class Adaptive:
             moving_pace=float,
             h=(),
             ceiling=(),  # on the next change of h
-            ideal=(),  # the logarithm of the length that the last kept step could have had
+            ideal=(),  # shifted logarithm of the length that the last kept step could have had
             debt=(),
             checked_at=(),
             diverged=bool,
@@ -137,7 +161,7 @@ class Adaptive:
         end = self._schedule.end or 1.0
         batch["rtol"], batch["atol"] = self._schedule.rtol, self._atol[:, None] + _TINY
         batch["h"] = first = _FIRST_STEP * min(end, 1.0)
-        batch["ceiling"], batch["ideal"] = _MOST_CHANGE, math.log2(first)
+        batch["ceiling"], batch["ideal"] = _MOST_CHANGE, SHIFT + math.log2(first)
         for name, (each, whole) in ("crawling", _CRAWLING_STEPS), ("moving", _MOVING_STEPS):
             batch[f"{name}_pace"] = max(each, whole / end)
 
@@ -148,23 +172,30 @@ class Adaptive:
     def functions(self) -> tuple[Function, Function]:
         error_of, exponent = squared_error(self._stages), -0.5 / self._stages.tableau.error_power
 
+        overshoot = _overshooting(self._stages)
+
         @compiled
         def proposal(record: Memory, h: Lanes, error: Lanes, telling: Mask) -> Lanes:
-            length = rough_log2(h)
-            room = minimum(exponent * rough_log2(minimum(error, 1.0 / _TINY)), _MOST_CHANGE + 1.0)
-            trend = length + room - record.ideal
-            caution = maximum(minimum(_FALL * trend, _RISE * trend), _MOST_CAUTION)
-            record.ideal = where(telling, length + room, record.ideal)
-            change = room + _SAFETY + where(telling, caution, 0.0)
-            return rough_exp2(maximum(length + clip(change, -_MOST_CHANGE, record.ceiling), -1e3))
+            """The next step waits for this, so as little as can be comes after `error`."""
+            length, before = shifted_log2(h), record.ideal
+            reach = fma(exponent, shifted_log2(error), length - exponent * SHIFT)
+            ideal = minimum(reach, length + (_MOST_CHANGE + 1.0))
+            falling = fma(1.0 + _FALL, ideal, fma(-_FALL, before, _SAFETY))
+            rising = fma(1.0 + _RISE, ideal, fma(-_RISE, before, _SAFETY))
+            wary = maximum(minimum(falling, rising), ideal + (_SAFETY + _MOST_CAUTION))
+            record.ideal = where(telling, ideal, before)
+            lowest = maximum(length - _MOST_CHANGE, SHIFT - 1e3)
+            wanted = minimum(where(telling, wary, ideal + _SAFETY), length + record.ceiling)
+            return shifted_exp2(maximum(wanted, lowest))
 
         @compiled
         def judge(record: Memory, trial: Trial) -> tuple[Mask, Mask]:
             h, intended, rtol = trial.target - trial.t, record.h, record.rtol
             weights = rough_reciprocal(fma(rtol, trial.sizes, record.atol))
-            error = error_of(trial.slopes, h, weights, rtol) + trial.taint
+            error = error_of(trial.slopes, h, weights, rtol)
             error, crosses = _with_jump(error, trial.jump, h, weights)
-            error = maximum(trial.other_error * (1.0 / (rtol * rtol)), error)
+            other = fma(trial.other_error, 1.0 / (rtol * rtol), trial.taint)
+            error += overshoot(trial.slopes, h, weights, other)
             good, finite = error <= 1.0, error < math.inf
             # Where time cannot resolve the step, it is taken anyway: a blow-up then overflows.
             shortest = fma(_SHORTEST_STEP, trial.t, _TINY)

@@ -18,6 +18,7 @@ from broodsweep.kernels.lanes import (
     compiled,
     fma,
     in_lanes,
+    lanewise,
     maximum,
     minimum,
     outlined,
@@ -26,12 +27,13 @@ from broodsweep.kernels.lanes import (
 )
 from broodsweep.kernels.ode.control import Adaptive, Fixed, Trial
 from broodsweep.kernels.ode.coordinates import Coordinates
-from broodsweep.kernels.ode.rough import rough_exp2, rough_reciprocal
+from broodsweep.kernels.ode.rough import SHIFT, rough_reciprocal, shifted_exp2
 from broodsweep.kernels.ode.slopes import Slopes
-from broodsweep.kernels.ode.stages import Stages, Step, nothing
+from broodsweep.kernels.ode.stages import Stages, Step, in_register, nothing
 from broodsweep.kernels.ode.switches import jumping
 from broodsweep.kernels.ode.variations import Variations, next_part
 from broodsweep.kernels.stepper import Audience
+from broodsweep.models.expression import Expr, nodes
 
 _LOG_OF_LARGEST, _LOG2_E = 709.78, 1.4427
 _STEPS_BETWEEN_NORMALISING = 64
@@ -97,7 +99,8 @@ def _swinging(coordinates: Coordinates, sizes: Function) -> Function:
         swings = [(change[i] * rough_reciprocal(radians[i]), 1.0) for i in angles]
         for i in logarithms:
             above_floor = y[i] + maximum(change[i], 0.0) - log_floors[i]
-            swings.append((change[i], rough_exp2(clip(above_floor * _LOG2_E, -300.0, 0.0))))
+            doublings = clip(fma(above_floor, _LOG2_E, SHIFT), SHIFT - 300.0, SHIFT)
+            swings.append((change[i], shifted_exp2(doublings)))
         for swing, weight in swings:
             fourth = (swing * swing) * (swing * swing)
             total = fma(fourth * fourth, weight, total)
@@ -106,9 +109,35 @@ def _swinging(coordinates: Coordinates, sizes: Function) -> Function:
     return swing_error
 
 
+def _dense_slope(parts: Parts) -> Function:
+    """The slope of a stage that only dense output needs. It comes too late to refuse the step, so
+    a state that strays below zero by less than `atol` must not make a root or a logarithm NaN."""
+    slope, mean = parts.slopes.slope, parts.stages.slopes.length - 1
+    if not any(map(_needs_sign, nodes(parts.coordinates.rates))):
+        return slope
+
+    @unrolled
+    def guarded(memory: Memory, step: Step, stage: int, state: Lanes, time: Lanes) -> Lanes:
+        least = minimum(memory.y, fma(step.h, memory.slopes[mean], memory.y))
+        return slope(memory, step, stage, _unless_stray(state, least, memory.atol), time)
+
+    return guarded
+
+
+@lanewise
+def _unless_stray(state: Lanes, least: Lanes, atol: Lanes) -> Lanes:
+    return where((state < 0.0) & (state > -atol) & (least >= 0.0), least, state)
+
+
+def _needs_sign(node: Expr) -> bool:
+    if node.op == "pow":
+        return node.args[1].op != "number" or not node.args[1].value.is_integer()
+    return node.op in ("sqrt", "log", "log10")
+
+
 def _showing(parts: Parts) -> Function:
     """`f(memory, step, y, kept, target)`. Dense output is made only if some lane is watched."""
-    extend, fit = parts.stages.extending(parts.slopes.slope), parts.stages.fitting()
+    extend, fit = parts.stages.extending(_dense_slope(parts)), parts.stages.fitting()
     from_start = parts.from_start
     see_run, see_window = (parts.audience.observe(from_start=early) for early in (True, False))
 
@@ -158,7 +187,7 @@ def advancing(parts: Parts) -> Compiled:
     @compiled
     def attempt(memory: Memory, constants: Lanes, known: bool) -> bool:
         """Returns whether the next attempt's first slope is `known`, to the very bit."""
-        t, y, running, slopes = memory.t, memory.y, memory.running, memory.slopes
+        t, y, running, slopes = memory.t, memory.y, memory.running, in_register(memory.slopes)
         target, latest = cut(
             constants, t, minimum(aim(memory.control, t), bound(memory, t)), running
         )

@@ -9,8 +9,8 @@ from broodsweep.kernels.values import DOUBLE, INTEGER
 _BIAS = 1023
 _ONE = _BIAS << 52
 # A double from 2^12 to 2^13 has room in its fraction for the leading 52 bits of any other.
-_SHIFT = 12
-_OFFSET = 2.0**_SHIFT + _BIAS
+_BITS = 12
+SHIFT = 2.0**_BITS + _BIAS
 
 
 @lanewise
@@ -20,12 +20,12 @@ def rough_reciprocal(x: Lanes) -> Lanes:
 
 
 @lanewise
-def rough_log2(x: Lanes) -> Lanes:
-    """For x without a minus sign. Zero gives -1023."""
-    return ((x.bits_as(INTEGER) >> _SHIFT) | (_ONE + (_SHIFT << 52))).bits_as(DOUBLE) - _OFFSET
+def shifted_log2(x: Lanes) -> Lanes:
+    """SHIFT + log2(x), where zero counts as 2^-1023, and infinity and NaN as 2^1024 or more."""
+    return ((x.bits_as(INTEGER) >> _BITS) | (_ONE + (_BITS << 52))).bits_as(DOUBLE)
 
 
 @lanewise
-def rough_exp2(x: Lanes) -> Lanes:
-    """The inverse of `rough_log2`, for x within +-1023."""
-    return ((x + _OFFSET).bits_as(INTEGER) << _SHIFT).bits_as(DOUBLE)
+def shifted_exp2(x: Lanes) -> Lanes:
+    """The inverse of `shifted_log2`, for x within SHIFT +- 1023."""
+    return (x.bits_as(INTEGER) << _BITS).bits_as(DOUBLE)

@@ -9,6 +9,8 @@ from broodsweep.kernels.formulas import ModelCode
 from broodsweep.kernels.jit import Function
 from broodsweep.kernels.lanes import Lanes, Memory, compiled, fma, unrolled
 from broodsweep.kernels.linear import factor, factors_buffer, solve
+from broodsweep.kernels.ode.amounts import stage_formula
+from broodsweep.kernels.ode.coordinates import Coordinates
 from broodsweep.kernels.ode.stages import Stages, Step, nothing, table
 from broodsweep.kernels.ode.tableaus import Implicit
 from broodsweep.models.derivatives import derivative, jacobian
@@ -51,11 +53,11 @@ class Slopes:
         self,
         code: ModelCode,
         stages: Stages,
-        rates: Sequence[Expr],
-        variables: Sequence[Expr],
+        coordinates: Coordinates,
         note: Function,
     ) -> None:
-        rate, method = code.formula(rates, variables, TIME), stages.tableau.implicit
+        rates, variables = coordinates.rates, coordinates.variables
+        rate, method = stage_formula(code, coordinates, rates), stages.tableau.implicit
 
         @unrolled
         def explicit(memory: Memory, step: Step, stage: int, y: Lanes, time: Lanes) -> Lanes:

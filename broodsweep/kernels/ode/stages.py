@@ -25,6 +25,7 @@ from broodsweep.kernels.lanes import (
     unrolled,
     where,
 )
+from broodsweep.kernels.memory import Rows
 from broodsweep.kernels.ode.tableaus import Row, Tableau
 from broodsweep.kernels.values import DOUBLE, INTEGER, Value, as_value, emitter
 
@@ -51,6 +52,15 @@ def table(numbers: Sequence[float], element: Any = DOUBLE) -> Function:
         return Value(builder.load(builder.gep(array, [INTEGER(0), as_value(index).ir])))
 
     return entry
+
+
+@unrolled
+def in_register(buffer: Memory) -> Memory:
+    """The buffer at an address that LLVM cannot take apart: x86 decodes an fma that reads from
+    base + index as two operations, and a far offset makes it half as long again."""
+    kind = buffer.pointer.type
+    hidden = emitter.builder.asm(ir.FunctionType(kind, [kind]), "", "=r,0", [buffer.pointer], False)
+    return Rows(hidden, buffer.shape)
 
 
 @unrolled
@@ -139,7 +149,7 @@ class Stages:
                 latest: dict[int, Lanes] = {}
                 for stage in stages:
                     # Looked up anew, so that LLVM loads older slopes instead of spilling copies.
-                    slopes, row, state = memory.slopes, rows[stage], y
+                    slopes, row, state = in_register(memory.slopes), rows[stage], y
                     if row:
                         terms = [latest[i] if i in latest else slopes[i] for i in row]
                         direction = dot(list(row.values()), terms)

@@ -64,7 +64,7 @@ class OdeStepper(Stepper):
         self._each_step = _step_operations(tableau, self._coordinates.rates)
         written_out = not tableau.implicit and self._each_step <= _MOST_WRITTEN_OUT
         self._stages = Stages(tableau, len(self.states), written_out)
-        atol = np.where(self._coordinates.logarithmic, 0.0, schedule.atol)
+        self._atol = atol = np.where(self._coordinates.logarithmic, 0.0, schedule.atol)
         control = Adaptive if schedule.dt is None else Fixed
         self._control = control(self._stages, schedule, atol)
         self._variations: Variations | None = None
@@ -106,7 +106,7 @@ class OdeStepper(Stepper):
             self._variations = Variations(code, self.form, coordinates, stages, self.tangents)
             inner["tangents"] = self._variations.layout
         note = self._variations.note if self._variations else nothing
-        slopes = Slopes(code, stages, coordinates.rates, coordinates.variables, note)
+        slopes = Slopes(code, stages, coordinates, note)
         parts = Parts(
             code,
             coordinates,
@@ -129,6 +129,7 @@ class OdeStepper(Stepper):
             running=bool,
             t=(),
             y=(stages.size,),
+            atol=(stages.size,),
             log_floors=(stages.size,),  # below which a positive state's swings hardly show
             final=(stages.size,),
             carried=(stages.size,),
@@ -157,7 +158,7 @@ class OdeStepper(Stepper):
         )
         batch["transient"], batch["end"], batch["running"] = self.schedule.transient, end, True
         floors = np.maximum(np.array(self.schedule.atol) / self.schedule.rtol, 1e-300)
-        batch["log_floors"] = np.log(floors)[:, None]
+        batch["atol"], batch["log_floors"] = self._atol[:, None], np.log(floors)[:, None]
         self._control.prepare(batch["control"])
         if self._variations:
             self._variations.prepare(batch["tangents"], self.schedule)

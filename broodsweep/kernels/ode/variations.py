@@ -30,6 +30,7 @@ from broodsweep.kernels.lanes import (
     where,
 )
 from broodsweep.kernels.linear import factors_buffer
+from broodsweep.kernels.ode.amounts import stage_formula
 from broodsweep.kernels.ode.control import squared_error
 from broodsweep.kernels.ode.coordinates import Coordinates
 from broodsweep.kernels.ode.rough import rough_reciprocal
@@ -96,7 +97,7 @@ class Variations:
 
     @property
     def note(self) -> Function:
-        terms = self._code.formula(self._terms, self._coordinates.variables, TIME)
+        terms = stage_formula(self._code, self._coordinates, self._terms)
 
         @unrolled
         def note(memory: Memory, step: Step, stage: int, y: Lanes, time: Lanes) -> None:
