@@ -20,6 +20,7 @@ from broodsweep.kernels.lanes import (
     unrolled,
     where,
 )
+from broodsweep.kernels.pieces import Pieces
 from broodsweep.kernels.segments import NODES, samples_of, turning_points
 from broodsweep.kernels.stepper import Observer, Stepper, is_sound
 from broodsweep.models.expression import COMPARISONS, Expr, nodes
@@ -110,11 +111,12 @@ class FirstPassage(OrbitAnalysis):
 
     def probe(self, context: Context, stepper: Stepper) -> Probe:
         condition = self.condition(context)
-        holds = stepper.watch([condition])
+        margins = _margins(condition)
+        pieces = Pieces(stepper, margins)
+        holds = pieces.watch([condition])
         if context.form.is_flow:
-            margins = _margins(condition)
             layout = Layout(time=(), theta=(), slope=(len(margins),))
-            observe = _over_segments(holds, stepper.watch(margins))
+            observe = _over_segments(holds, pieces.watch(margins))
         else:
             layout, observe = Layout(time=()), _over_steps(holds)
         observer = Observer(
@@ -125,4 +127,6 @@ class FirstPassage(OrbitAnalysis):
             satisfied=_has_passed,
             settings={"time": np.nan},
         )
-        return Probe(observer, lambda record, run: {"passage_time": record["time"]})
+        return Probe(
+            pieces.shown_to(observer), lambda record, run: {"passage_time": record["time"]}
+        )

@@ -22,6 +22,7 @@ from broodsweep.kernels.lanes import (
     scatter,
     where,
 )
+from broodsweep.kernels.pieces import Pieces
 from broodsweep.kernels.segments import each_at, samples_of, turning_points
 from broodsweep.kernels.stepper import Observer, Run, Stepper
 
@@ -92,7 +93,9 @@ class Orbit(OrbitAnalysis):
 
     def probe(self, context: Context, stepper: Stepper) -> Probe:
         names, schedule, kept = context.names(self.of, self), context.schedule, int(self.samples)
-        watch, block = stepper.watch(context.quantities(names)), (len(names),)
+        quantities, block = context.quantities(names), (len(names),)
+        pieces = Pieces(stepper, quantities)
+        watch = pieces.watch(quantities)
 
         def named(samples: np.ndarray) -> Results:
             return {f"{name}_orbit": samples[:, i] for i, name in enumerate(names)}
@@ -113,4 +116,5 @@ class Orbit(OrbitAnalysis):
         fields = dict.fromkeys(["slope", "place", "final", "speed"], block)
         layout = Layout(kept=float, ring=Buffer((), kept * len(names)), **fields)
         settings = {"kept": kept, "ring": np.nan}
-        return Probe(Observer(layout, _last_maxima(watch, len(names)), settings=settings), read)
+        observer = Observer(layout, _last_maxima(watch, len(names)), settings=settings)
+        return Probe(pieces.shown_to(observer), read)

@@ -23,6 +23,7 @@ from broodsweep.kernels.lanes import (
     unrolled,
     where,
 )
+from broodsweep.kernels.pieces import Pieces
 from broodsweep.kernels.segments import average, each_at, samples_of, turning_points
 from broodsweep.kernels.stepper import Observer, Run, Stepper
 
@@ -123,7 +124,9 @@ class Summary(OrbitAnalysis):
 
     def probe(self, context: Context, stepper: Stepper) -> Probe:
         names = context.names(self.of, self)
-        watch = stepper.watch(context.quantities(names))
+        quantities = context.quantities(names)
+        pieces = Pieces(stepper, quantities)
+        watch = pieces.watch(quantities)
         n, sums = len(names), ["origin", "total", "squares", "min", "max"]
         if context.form.is_flow:
             layout = Layout(**dict.fromkeys([*sums, "final", "slope"], (n,)), span=())
@@ -150,4 +153,4 @@ class Summary(OrbitAnalysis):
                 f"{name}_{role}": found[role][i] for i, name in enumerate(names) for role in found
             }
 
-        return Probe(observer, read)
+        return Probe(pieces.shown_to(observer), read)
