@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from broodsweep.analyses.retracing import KINDS_WITH_TANGENTS, Retraced
 from broodsweep.analyses.settings import Settings
 from broodsweep.analyses.trajectory import Trajectory
 from broodsweep.errors import BroodsweepError, BroodsweepWarning
@@ -47,7 +48,7 @@ def simulate(
     status is not `ok`.
     """
     settings = Settings(0, duration, dt, rtol, atol)
-    return _checked(_trajectories(model, {}, fixed, settings, every, None))
+    return _checked(_trajectories(model, {}, fixed, settings, Trajectory(every=every), None))
 
 
 def replay(
@@ -81,24 +82,32 @@ def replay(
     line = _line_to(cube, made, index, values)
     fixed = {**made.fixed, **{name: one for name, one in values.items() if name not in line}}
 
-    swept = Settings(**made.settings)
-    settings = dataclasses.replace(swept, transient=0, duration=swept.transient + swept.duration)
+    measure, settings = _following(made, every)
     over: Any = line
     if made.carry is not None and made.carry not in line:
         import pandas as pd
 
         over = pd.DataFrame(line)
-    orbit = _trajectories(model, over, fixed, settings, every, made.carry)
+    orbit = _trajectories(model, over, fixed, settings, measure, made.carry)
     if made.carry is not None:
         orbit = orbit.isel({made.carry: -1})
     labels = {name: one.load() for name, one in cell.items() if name not in orbit.variables}
     return _checked(orbit.assign_coords(labels))
 
 
+def _following(made: Provenance, every: float | None) -> tuple[Trajectory, Settings]:
+    """What records the orbit from time 0, on the steps that the sweep took."""
+    swept = Settings(**made.settings)
+    beside = tuple(one for one in made.analyses if one["kind"] in KINDS_WITH_TANGENTS)
+    if made.is_flow and beside:
+        return Retraced(every=every, beside=beside), swept
+    whole = dataclasses.replace(swept, transient=0, duration=swept.transient + swept.duration)
+    return Trajectory(every=every), whole
+
+
 def _trajectories(
-    model: Model, over: Any, fixed: Any, settings: Settings, every: float | None, carry: str | None
+    model: Model, over: Any, fixed: Any, settings: Settings, measure: Trajectory, carry: str | None
 ) -> "xr.Dataset":
-    measure = Trajectory(every=every)
     plan = make_plan(model, over, measure, settings, fixed=fixed, carry=carry, stored=False)
     return fill_memory(plan, Threads(1), None, progress=False)
 

@@ -41,9 +41,14 @@ def test_neighbours_chunks_and_kernel_calls_change_nothing(stiff, dt, tangents, 
     assert_same_bits(cube, again.sel(over).transpose("period", "k", ...))
 
 
-@pytest.mark.parametrize("dt", [None, 0.007])
-def test_replay_finds_the_very_same_chaotic_orbit(dt):
-    measure = [bs.Summary("x"), bs.FirstPassage("z > 40")]
+@pytest.mark.parametrize(
+    ("dt", "other"),
+    [(None, bs.FirstPassage("z > 40")), (0.007, bs.FirstPassage("z > 40")), (None, bs.Lyapunov(1))],
+)
+def test_replay_finds_the_very_same_chaotic_orbit(dt, other):
+    measure = [bs.Summary("x"), other]
     cube = run(lorenz(), measure, 123.4, 100, {"rho": np.linspace(26, 30, 9)}, dt=dt)
     final = cube.x_final.sel(rho=28).item()
-    assert bs.replay(cube, {"rho": 28}).x[-1] == pytest.approx(final, abs=1e-12)
+    orbit = bs.replay(cube, {"rho": 28})
+    assert (orbit.time[0], orbit.x[0]) == (0, 1)
+    assert orbit.x[-1] == pytest.approx(final, abs=1e-12)
