@@ -18,7 +18,9 @@ from broodsweep.sweeps.wording import size_text
 _TASK_SECONDS = 1.0
 # Shorter tasks spread a small sweep better, until their overhead shows.
 _SHORTEST_STORED, _SHORTEST_REMOTE, _SHORTEST_LOCAL = 0.25, 0.1, 0.004
-_TASKS_PER_STORE, _TASKS_PER_WORKER = 64, 32
+_TASKS_PER_STORE = 64
+# For each worker. Many even out a grid's costs, but the Python around each one holds the GIL.
+_FEW_TASKS, _MANY_TASKS, _SHORTEST_OF_MANY = 8, 32, 0.1
 
 _CHUNK_BYTES = 16 * 2**20
 _CACHED_BYTES = 4 * 2**20  # in memory, results are copied on while they are still in the cache
@@ -44,8 +46,11 @@ def stored_tiling(plan: Plan, chunks: object) -> Tiling:
 
 def memory_tiling(plan: Plan, chunks: object, workers: int, remote: bool) -> Tiling:
     shortest = _SHORTEST_REMOTE if remote else _SHORTEST_LOCAL
-    tasks = _TASKS_PER_WORKER * workers if workers > 1 or remote else 1
-    return tiling_for(plan, _task_seconds(plan, tasks, shortest), _CACHED_BYTES, chunks)
+    seconds = _TASK_SECONDS
+    if workers > 1 or remote:
+        few = _task_seconds(plan, _FEW_TASKS * workers, shortest)
+        seconds = min(few, _task_seconds(plan, _MANY_TASKS * workers, _SHORTEST_OF_MANY))
+    return tiling_for(plan, seconds, _CACHED_BYTES, chunks)
 
 
 def tiling_for(
