@@ -1,4 +1,4 @@
-"""ODEs, as work against achieved error: each solver gets the loosest tolerance that meets it."""
+"""ODEs, as work against achieved error: every solver's time is the one at the same error."""
 
 import functools
 import math
@@ -167,13 +167,22 @@ def typical_error(found, exact):
     return np.median(np.abs(found - exact).max(axis=0))
 
 
-def loosest(error_at, goal):
-    """By bisection, since some peers compile anew for each tolerance."""
-    low, high = 0, len(TOLERANCES) - 1
+def bracket(error_at, goal):
+    """Neighbouring tolerances, of which the first misses the goal and the second meets it.
+
+    By bisection, since some peers compile anew for each tolerance.
+    """
+    low, high = 1, len(TOLERANCES) - 1
     while low < high:
         middle = (low + high) // 2
         low, high = (low, middle) if error_at(TOLERANCES[middle]) <= goal else (middle + 1, high)
-    return TOLERANCES[low]
+    return TOLERANCES[low - 1], TOLERANCES[low]
+
+
+def share_needed(errors, times, goal):
+    """The share of the second time that would just reach the goal, on a line in logarithms."""
+    beyond = np.clip(np.log(goal / errors[1]) / np.log(errors[0] / errors[1]), 0, 1)
+    return min(times[0] / times[1], 1) ** beyond
 
 
 def attempts_each(solve, monkeypatch):
@@ -205,27 +214,37 @@ def test_final_state(case, name, goal, monkeypatch):
     # The reference is ours, but every peer must come within the goal of it.
     ours = with_broodsweep(problem)
     exact = ours(coarse, 1e-15)
-    rtol = loosest(lambda rtol: typical_error(ours(coarse, rtol), exact), goal)
+    _, rtol = bracket(lambda rtol: typical_error(ours(coarse, rtol), exact), goal)
     found = case.ours(lambda: ours(over, rtol), side * side, "point", rounds=3)
     checked = found.reshape(-1, side, side)[:, ::stride, ::stride].reshape(exact.shape)
-    assert typical_error(checked, exact) <= goal
-    case.figure("our error", typical_error(checked, exact), "", note=f"rtol {rtol:.1e}")
+    reached = typical_error(checked, exact)
+    assert reached <= goal
+    case.figure("our error", reached, "", note=f"rtol {rtol:.1e}")
     if rtol <= 1e-5:  # a step of order 8 has 12 slopes, and 82 terms in its sums
         attempts = attempts_each(lambda: ours(coarse, rtol), monkeypatch)
         case.share_of_peak(attempts * (12 * problem.flops + 2 * 82 * len(problem.start)))
 
     def race(label, variants, points, tried=slice(None), **targets):
-        """Each of the peer's variants is a function of the tolerance. The fastest is raced."""
+        """Each of the peer's variants is a function of the tolerance. The fastest is raced.
+
+        heyoka's error falls in leaps, with its order. So a peer is not charged for what it does
+        beyond the error that we reached.
+        """
 
         def error(finals):
             return typical_error(problem.states(finals), exact[:, tried])
 
-        tolerance = loosest(lambda each: error(variants[0](each)(sample[:, tried])), goal)
-        runs = [functools.partial(variant(tolerance), points) for variant in variants]
+        error_at = functools.cache(lambda each: error(variants[0](each)(sample[:, tried])))
+        tolerances, fastest = bracket(error_at, reached), variants[0]
+        if len(variants) > 1:
+            ready = {each: functools.partial(each(tolerances[1]), points) for each in variants}
+            fastest = min(variants, key=lambda each: case.best_time(ready[each]))
+        runs = [functools.partial(fastest(each), points) for each in tolerances]
+        times = [case.best_time(run) for run in runs]
         case.peer(
             label,
-            min(runs, key=case.best_time) if len(runs) > 1 else runs[0],
-            points.shape[1],
+            runs[1],
+            points.shape[1] / share_needed([*map(error_at, tolerances)], times, reached),
             error=lambda finals: error(finals[:, :: stride if points is rows else 1]),
             tolerance=2 * goal,
             **(targets if goal == 1e-6 else {}),
