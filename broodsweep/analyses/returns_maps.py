@@ -21,6 +21,7 @@ from broodsweep.kernels.lanes import (
     Lanes,
     Layout,
     Memory,
+    all_of,
     any_of,
     compiled,
     in_lanes,
@@ -35,6 +36,7 @@ from broodsweep.kernels.stepper import Observer
 # Distances are relative to each state's scale.
 MATCH = 1e-9
 CLOSING_IN = 1e-4
+_EXACT = 1e-14  # no later lag can do better, but for rounding
 _DOUBLED_OFTEN = 16.0  # a lag
 _FEWEST_KEPT = 48
 _BETWEEN_GLANCES = 13
@@ -87,10 +89,11 @@ def _compare_lags(memory: Memory, length: int, is_last: bool) -> None:
     before = closest_lag = doubled_lag = in_lanes(0.0)
     for lag in range(1, longest + 1):
         distance = largest(abs(samples[lag] - samples[0]) * weight)
-        closer = distance < minimum(before, closest)
-        closest, before = where(closer, distance, closest), distance
-        doubled_lag = where(closer & (closest_lag == 0.5 * lag), float(lag), doubled_lag)
-        closest_lag = where(closer, float(lag), closest_lag)
+        if memory.roaming:  # only a torus needs these
+            closer = distance < minimum(before, closest)
+            closest, before = where(closer, distance, closest), distance
+            doubled_lag = where(closer & (closest_lag == 0.5 * lag), float(lag), doubled_lag)
+            closest_lag = where(closer, float(lag), closest_lag)
         near = (distance <= CLOSING_IN) & (distance < best)
         if any_of(near):
             for i in range(1, min(memory.anchors, length - lag)):
@@ -99,6 +102,10 @@ def _compare_lags(memory: Memory, length: int, is_last: bool) -> None:
             if is_last:
                 _note_first(memory.match, MATCH, lag, distance, best)
                 _note_first(memory.approach, CLOSING_IN, lag, distance, best)
+            distance = where(distance <= _EXACT, 0.0, distance)
+            if all_of(minimum(distance, best) == 0.0):
+                best = in_lanes(0.0)
+                break
         best = minimum(distance, best)
     memory.middle_best, memory.best, memory.closest = memory.best, best, closest
     memory.doubling = doubled_lag >= _DOUBLED_OFTEN
@@ -139,6 +146,8 @@ def map_observer(
     @compiled
     def observe(memory: Memory, moment: Any) -> None:
         index = moment.index
+        if index < 0:
+            return
         if memory.roaming and index >= memory.steady_from:
             amount = squared_distance(memory.steadiness, watch(moment))
             add_moments(memory.steadiness, amount, (index - memory.steady_from) * memory.pace - 1.0)
@@ -162,7 +171,7 @@ def map_observer(
         **dict.fromkeys([*timing._fields, "due", "ends", "stretches"], int),
         roaming=int,  # whether any lane had not closed at the middle, and so may be on a torus
         pace=float,
-        samples=Buffer((size,), timing.length),
+        samples=Buffer((size,), timing.length, shared=True),
         envelope=envelope_layout(size),
         steadiness=steadiness_layout(size),
         match=first,

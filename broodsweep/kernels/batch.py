@@ -29,13 +29,19 @@ class Batch:
     @classmethod
     def zeros(cls, layout: Layout, width: int, count: int) -> Batch:
         shape = (-(-count // width), layout.total_rows, width)
-        raw = np.zeros(math.prod(shape) + _CACHE_LINE // 8)
+        shared = layout.buffers(shared=True)
+        behind = width * sum(rows for _, rows in shared)
+        raw = np.zeros(math.prod(shape) + behind + _CACHE_LINE // 8)
         skipped = -raw.ctypes.data % _CACHE_LINE // 8
         memory = raw[skipped : skipped + math.prod(shape)].reshape(shape)
         free = layout.rows
         for row, rows in layout.buffers():
             memory.view(np.int64)[:, row, 0] = free - row
             free += rows
+        beyond = layout.total_rows * np.arange(len(memory), 0, -1)
+        for row, rows in shared:
+            memory.view(np.int64)[:, row, 0] = beyond - row
+            beyond += rows
         return cls(layout, memory, count)
 
     def view(self, name: str) -> np.ndarray:

@@ -6,6 +6,7 @@ stop after any step and go on in its next call. `batch.py` is numpy's view of th
 
 from __future__ import annotations
 
+import functools
 import math
 from dataclasses import dataclass, field
 from typing import Any
@@ -29,10 +30,15 @@ Shape = tuple[int, ...]
 
 @dataclass(frozen=True)
 class Buffer:
-    """`length` blocks of `shape`. The length is no part of the compiled code."""
+    """`length` blocks of `shape`. The length is no part of the compiled code.
+
+    Groups run one after another, so one `shared` buffer can serve them all, and stays in cache.
+    Each finds in it what the last one left, and numpy cannot read it.
+    """
 
     shape: Shape
     length: int = field(compare=False, repr=False)
+    shared: bool = field(default=False, compare=False, repr=False)
 
 
 class Layout:
@@ -59,17 +65,17 @@ class Layout:
     def __repr__(self) -> str:
         return f"Layout({self.fields})"
 
-    def buffers(self, start: int = 0) -> list[tuple[int, int]]:
-        """For each buffer: the row that holds its distance, and how many rows it needs."""
+    def buffers(self, start: int = 0, shared: bool = False) -> list[tuple[int, int]]:
+        """For each buffer of a sort: the row that holds its distance, and the rows it needs."""
         found = []
         for name, kind in self.fields.items():
-            if isinstance(kind, Buffer):
+            if isinstance(kind, Buffer) and kind.shared == shared:
                 found.append((start + self.starts[name], kind.length * math.prod(kind.shape)))
             elif isinstance(kind, Layout):
-                found += kind.buffers(start + self.starts[name])
+                found += kind.buffers(start + self.starts[name], shared)
         return found
 
-    @property
+    @functools.cached_property
     def total_rows(self) -> int:
         return self.rows + sum(rows for _, rows in self.buffers())
 
