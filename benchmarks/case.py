@@ -4,6 +4,7 @@ import contextlib
 import importlib
 import os
 import time
+import timeit
 from collections.abc import Callable, Iterator
 from types import ModuleType
 from typing import Any, TypeVar
@@ -83,6 +84,11 @@ class Case:
             run()
             times.append(time.perf_counter() - started)
         return min(times)
+
+    def best_in_turns(self, *runs: Callable[[], Any]) -> list[float]:
+        """For a close ratio: alternating, all feel the same changes in the machine's speed."""
+        turns = [[timeit.timeit(run, number=1) for run in runs] for _ in range(self.size(10, 1))]
+        return [min(times) for times in zip(*turns, strict=True)]
 
     def peer(
         self,

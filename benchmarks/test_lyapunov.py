@@ -1,6 +1,7 @@
 """The Lyapunov spectrum of the Hénon map over its (a, b) plane, and what Regime adds to it."""
 
 import math
+from functools import partial
 
 import numba
 import numpy as np
@@ -96,7 +97,8 @@ def test_henon_regime(case):
     later = sweep(over, both[0], transient + duration, duration).lyapunov.values[..., 0]
     assert (exponent[regime == "chaotic"] > 0).all() and (later[regime == "periodic"] < 0).all()
     case.figure("undecided", 100 * (regime == "undecided").mean(), "%")
-    if case.with_peers:
-        alone = case.best_time(lambda: sweep(over, both[0], transient, duration))
-        extra = 100 * (case.seconds_each * work / alone - 1)
-        case.figure("more than Lyapunov(count=1) alone", extra, "%", at_most=50)
+    for steps in [duration, duration // 10] if case.with_peers else []:
+        runs = (partial(sweep, over, measure, transient, steps) for measure in (both[0], both))
+        alone, together = case.best_in_turns(*runs)
+        what = f"more than Lyapunov(count=1) alone, at duration {steps:,}"
+        case.figure(what, 100 * (together / alone - 1), "%", at_most=50)

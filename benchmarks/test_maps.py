@@ -4,9 +4,7 @@ import ctypes
 import math
 import shutil
 import subprocess
-from functools import partial
 from pathlib import Path
-from timeit import timeit
 
 import numba
 import numpy as np
@@ -130,9 +128,7 @@ def test_takasu1993(case, tmp_path):
     step_flops = flops_of(model.form.equations.values(), map(symbol, model.states))
     case.share_of_peak(step_flops + 4 * SUMMARY_FLOPS * duration / steps)
     if case.with_peers:
-        turns = range(case.size(10, 1))
-        times = [[timeit(partial(sweep, workers), number=1) for workers in (1, 2)] for _ in turns]
-        one, two = np.min(times, axis=0)
+        one, two = case.best_in_turns(lambda: sweep(1), lambda: sweep(2))
         case.figure("two workers against one", one / two, "×", at_least=1.8)
 
     s_H, K = (axis.ravel() for axis in np.meshgrid(*over.values(), indexing="ij"))

@@ -132,8 +132,7 @@ class MapStepper(Stepper):
         step, unfolded, settled = rule.step(self.code), rule.unfolded, rule.settled(self.code)
         forgetful = _forgetful_states(self.states, rule.equations)
         load, follow, store = tangents.load, tangents.follow, tangents.store
-        begin_run, begin_window = (audience.begin(from_start=early) for early in (True, False))
-        see_run, see_window = (audience.observe(from_start=early) for early in (True, False))
+        show = audience.show()
         satisfied = audience.satisfied(self.may_stop_early)
 
         @unrolled
@@ -172,14 +171,7 @@ class MapStepper(Stepper):
                 following = step(constants, inputs, float(t))
                 sound = every(is_finite(x)) & (taint == 0.0)
                 moment = Moment(float(t), t - transient, end - t, sound, constants, inputs)
-                if t > 0:
-                    see_run(memory.audience, moment)
-                else:
-                    begin_run(memory.audience, moment)
-                if t > transient:
-                    see_window(memory.audience, moment)
-                elif t == transient:
-                    begin_window(memory.audience, moment)
+                show(memory.audience, moment, t > 0)
                 taint = tainted(taint, x)
                 t += 1
                 if t > end:

@@ -139,11 +139,26 @@ class Audience:
         calls = [(name, getattr(observer, hook)) for name, observer in chosen]
         return _in_turn([call for call in calls if call[1] is not _ignore])
 
-    def begin(self, *, from_start: bool) -> Function:
-        return self._hook("begin", from_start)
-
     def observe(self, *, from_start: bool) -> Function:
         return self._hook("observe", from_start)
+
+    def show(self) -> Function:
+        """`show(memory, moment, t > 0)`: in discrete time, call whichever hooks are due."""
+        begin_run, begin_window = (self._hook("begin", early) for early in (True, False))
+        see_run, see_window = (self._hook("observe", early) for early in (True, False))
+
+        @compiled
+        def show(memory: Memory, moment: Any, started: bool) -> None:
+            if started:
+                see_run(memory, moment)
+            else:
+                begin_run(memory, moment)
+            if moment.index > 0:
+                see_window(memory, moment)
+            elif moment.index == 0:
+                begin_window(memory, moment)
+
+        return show
 
     @property
     def watches_from_start(self) -> bool:

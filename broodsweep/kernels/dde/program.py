@@ -12,7 +12,7 @@ from broodsweep.kernels.dde.record import record_layout, ring_rows
 from broodsweep.kernels.dde.verdict import verdict_settings
 from broodsweep.kernels.dde.wiring import Wiring
 from broodsweep.kernels.formulas import ModelCode
-from broodsweep.kernels.lanes import Buffer, Layout
+from broodsweep.kernels.lanes import Buffer
 from broodsweep.kernels.running import Kernel, Pace
 from broodsweep.kernels.stepper import Audience, Schedule
 from broodsweep.models.form import Form
@@ -44,15 +44,6 @@ def _fill(batch: Batch, fields: Mapping[str, Any], chosen: Any) -> None:
             rows = batch.layout.fields[name]
             kept = values[: rows.length] if isinstance(rows, Buffer) else values
             batch[name] = kept.take(chosen, axis=-1) if values.shape[-1:] > (1,) else kept
-
-
-def _sharing_a_ring(layout: Layout, width: int, count: int, rows: int) -> Batch:
-    """Groups run one after another, so one ring behind them serves all, and stays in cache."""
-    groups, each = -(-count // width), layout.total_rows
-    memory = Batch.zeros(layout, width, width * (groups + -(-rows // each))).memory
-    place = layout.starts["ring"]
-    memory.view(np.int64)[:groups, place, 0] = each * np.arange(groups, 0, -1) - place
-    return Batch(layout, memory[:groups], count)
 
 
 def _progress(batch: Batch, width: int) -> Callable[[int], float]:
@@ -94,18 +85,15 @@ class Program:
             yield chosen, batch
 
     def _blank(self, plan: Plan, chosen: np.ndarray) -> Batch:
-        wiring, slots = self.wiring, int(plan.slots[chosen].max())
         layout = record_layout(
-            wiring,
+            self.wiring,
             self._audience.layout,
-            slots=slots * wiring.carries,
+            slots=int(plan.slots[chosen].max()),
             stretches=len(plan.fields["stretches"]),
             panels=int(plan.panels[:, chosen].max(initial=0)) + 1,
             carried=len(plan.fields["carried"]),
         )
-        if wiring.carries:
-            return self._kernel.batch(len(chosen), layout)
-        return _sharing_a_ring(layout, self._width, len(chosen), ring_rows(wiring, slots))
+        return self._kernel.batch(len(chosen), layout)
 
     def _prepared(self, plan: Plan, chosen: np.ndarray) -> Batch:
         fields, width, batch = plan.fields, self._width, self._blank(plan, chosen)

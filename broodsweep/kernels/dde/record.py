@@ -60,5 +60,5 @@ def record_layout(
         stretches=Buffer((4,), stretches),  # start, first step, step and 1/step
         sums=Layout(**{f"sum{i}": layout for i, layout in enumerate(sums)}),
         carried=Buffer((wiring.own,), carried),
-        ring=Buffer((), ring_rows(wiring, slots)),
+        ring=Buffer((), ring_rows(wiring, slots), shared=not wiring.carries),
     )

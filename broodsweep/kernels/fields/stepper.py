@@ -134,8 +134,7 @@ class FieldStepper(Stepper):
     def _advance(self) -> Compiled:
         integrate = integrator(self._space, self._integrals, self.tiling, self._products)
         update, audience = updater(self._space, self._following), self._audience
-        begin_run, begin_window = (audience.begin(from_start=early) for early in (True, False))
-        see_run, see_window = (audience.observe(from_start=early) for early in (True, False))
+        show = audience.show()
         satisfied = audience.satisfied(self.may_stop_early)
 
         @outlined
@@ -145,14 +144,7 @@ class FieldStepper(Stepper):
             while t < min(first + budget, end + 1):
                 integrate(work, float(t))
                 moment = Moment(float(t), t - transient, end - t, work, 0)
-                if t > 0:
-                    see_run(memory.audience, moment)
-                else:
-                    begin_run(memory.audience, moment)
-                if t > transient:
-                    see_window(memory.audience, moment)
-                elif t == transient:
-                    begin_window(memory.audience, moment)
+                show(memory.audience, moment, t > 0)
                 if t < end:
                     update(work, float(t))
                 t += 1
