@@ -16,9 +16,12 @@ Run = dict[str, Any]
 _METHOD = """\
 Times run from the call to the result on one worker, with the kernel already compiled, and are the
 best of several rounds. Peers are timed in the same run, on one core, after their answer has been
-checked against ours or a reference. A slow peer does a sample of the work. A *target* is what the
-project promises, and an *aim* is what it tunes toward. The peak is that of independent fused
-multiply-adds in registers. [Contributing](contributing.md#benchmarks) has the commands.
+checked against ours or a reference. A slow peer does a sample of the work. For ODEs, a peer's time
+is interpolated between two of its tolerances to the error that we reached.
+
+A *target* is what the project promises, and an *aim* is what it tunes toward. The peak is that of
+independent fused multiply-adds in registers. On a shared machine, ratios move by about 15% from run
+to run. [Contributing](contributing.md#benchmarks) has the commands.
 """
 
 

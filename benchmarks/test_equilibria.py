@@ -69,7 +69,10 @@ def test_equilibria_by_newtons_method(case):
 
 
 def test_the_stable_one_of_all_equilibria(case):
-    """The first stable one of takasu1993's four equilibria, all of them tried: a million points."""
+    """The first stable one of takasu1993's four equilibria, all of them tried: a million points.
+
+    The peer gets one Jacobian a point, and we take up to four, so no target applies.
+    """
     race_eigvals(case, None)
 
 
