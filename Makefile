@@ -24,8 +24,9 @@ docs: $(VENV)/with-docs
 bench: $(VENV)/with-test $(VENV)/with-peers
 	$(BIN)/pytest benchmarks --benchmark-autosave --benchmark-quiet
 
-bench-avx2: $(VENV)/with-test
-	$(AVX2) $(BIN)/pytest benchmarks --no-peers --benchmark-autosave --benchmark-quiet
+bench-avx2: $(VENV)/with-test $(VENV)/with-peers
+	$(AVX2) $(BIN)/pytest benchmarks --benchmark-autosave --benchmark-quiet \
+		-k "not (storage or scheduling or startup)"
 
 bench-tiny: $(VENV)/with-test
 	$(BIN)/pytest benchmarks --tiny -n auto

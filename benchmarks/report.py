@@ -23,6 +23,10 @@ A *target* is what the project promises, and an *aim* is what it tunes toward. T
 independent fused multiply-adds in registers. On a shared machine, ratios move by about 15% from run
 to run. [Contributing](contributing.md#benchmarks) has the commands.
 """
+_NARROWER = """\
+The {bits}-bit figures are from `make bench-avx2`, a run of its own. It narrows all that Numba
+compiles, while the other peers keep this CPU's widest vectors. Targets are for the widest.
+"""
 
 
 def saved_runs(folder: Path) -> list[Run]:
@@ -36,6 +40,19 @@ def _bits(run: Run) -> int:
 
 def _cases(run: Run) -> dict[str, dict[str, Any]]:
     return {case["fullname"]: case["extra_info"] for case in run["benchmarks"]}
+
+
+def _section(info: dict[str, Any], narrower: dict[str, Any] | None, bits: int) -> list[str]:
+    cost = f"{duration(info['seconds_each'])} per {info['unit']}"
+    rows = [["figure", "measured", "target", "aim", "note"], *map(columns, info["figures"])]
+    if narrower:
+        cost += f"; {duration(narrower['seconds_each'])} with {bits}-bit vectors"
+        beside = dict(columns(figure)[:2] for figure in narrower["figures"])
+        beside["figure"] = f"{bits}-bit"
+        rows = [[*row[:4], beside.get(row[0], ""), row[4]] for row in rows]
+    rows.insert(1, ["---"] * len(rows[0]))
+    table = [*(f"| {' | '.join(row)} |" for row in rows), ""] if info["figures"] else []
+    return [f"## {info['title']}\n", f"{cost}.\n", *table]
 
 
 def page(runs: list[Run]) -> str:
@@ -54,15 +71,11 @@ def page(runs: list[Run]) -> str:
         f"Python {machine['python_version']}, {versions}.\n",
         _METHOD,
     ]
+    others, bits = (_cases(narrower[-1]), _bits(narrower[-1])) if narrower else ({}, 0)
+    if others:
+        lines.append(_NARROWER.format(bits=bits))
     for name, info in _cases(run).items():
-        cost = f"{duration(info['seconds_each'])} per {info['unit']}"
-        if narrower and (other := _cases(narrower[-1]).get(name)):
-            cost += f"; {duration(other['seconds_each'])} with {_bits(narrower[-1])}-bit vectors"
-        lines += [f"## {info['title']}\n", f"{cost}.\n"]
-        if info["figures"]:
-            lines += ["| figure | measured | target | aim | note |", "|---|---|---|---|---|"]
-            lines += [f"| {' | '.join(columns(figure))} |" for figure in info["figures"]]
-            lines.append("")
+        lines += _section(info, others.get(name), bits)
     return "\n".join(lines)
 
 

@@ -18,7 +18,8 @@ def test_a_slowdown_beyond_the_noise_fails_and_so_does_a_vanished_case():
 
 
 def saved(day, bits, seconds):
-    ratio = {"what": "against a", "value": 7.0, "unit": "×", "note": "", "at_most": None}
+    value = 7.0 if bits == 512 else 5.0
+    ratio = {"what": "against a", "value": value, "unit": "×", "note": "", "at_most": None}
     figures = [ratio | {"at_least": 5, "toward": 12}, {"what": "against b", "missing": True}]
     info = {"title": "A map", "unit": "step", "seconds_each": seconds, "figures": figures}
     machine = {"vector_bits": bits, "cpu": {"count": 2}, "versions": {}, "python_version": "3"}
@@ -34,7 +35,7 @@ def test_the_page_has_the_newest_figures_with_misses_and_missing_peers():
     runs = [saved(1, 512, 9e-9), saved(2, 512, 2e-9), saved(3, 256, 3e-9)]
     text = page(runs)
     assert "2 ns per step; 3 ns with 256-bit vectors" in text
-    assert "| against a | 7 × | ≥ 5: met | ≥ 12: MISSED |" in text
+    assert "| against a | 7 × | ≥ 5: met | ≥ 12: MISSED | 5 × |" in text
     assert "| against b | missing |" in text
     [ax] = history(runs).axes
     assert [list(line.get_ydata()) for line in ax.lines] == [[9e-9, 2e-9], [3e-9]]
