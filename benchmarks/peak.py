@@ -1,6 +1,5 @@
 """The most arithmetic that one core can do, and how much of it a formula asks for."""
 
-import functools
 import time
 from collections.abc import Iterable
 
@@ -15,6 +14,7 @@ from broodsweep.models.expression import Expr, nodes
 
 _CHAINS = 12  # enough to fill two pipes of five stages, and few enough for 16 registers
 _ROUNDS = 5_000_000
+_TIMES: list[float] = []
 
 
 @compiled
@@ -27,18 +27,20 @@ def _multiply_and_add(memory: Memory, budget: int) -> int:
     return rounds
 
 
-@functools.cache
 def peak_flops() -> float:
-    """Per second, from independent fused multiply-adds in registers."""
+    """Per second, from independent fused multiply-adds in registers.
+
+    It is the best of the run so far, since a slow moment here would flatter every kernel.
+    """
     width = cpu().doubles
     kernel = Kernel(_multiply_and_add, Layout(x=(_CHAINS,), factor=(), rounds=int), width)
-    batch, times = kernel.batch(width), []
-    for _ in range(8):
+    batch = kernel.batch(width)
+    for _ in range(40):
         batch["factor"], batch["rounds"] = 0.5, _ROUNDS
         started = time.perf_counter()
         kernel.run(batch, Pace())
-        times.append(time.perf_counter() - started)
-    return 2 * _CHAINS * width * _ROUNDS / min(times)
+        _TIMES.append(time.perf_counter() - started)
+    return 2 * _CHAINS * width * _ROUNDS / min(_TIMES)
 
 
 def flops_of(formulas: Iterable[Expr], varying: Iterable[Expr]) -> int:

@@ -55,7 +55,8 @@ def task_of_a_second(case, sweep, **where):
 
 
 def time_overhead(case, sweep, task, **where):
-    tasks = case.size(16, 2)
+    # Enough that the wait for the last one, up to a task on one worker, counts for little.
+    tasks = case.size(48, 2)
     store = case.ours(lambda: sweep(tasks, *task, **where), tasks, "task", rounds=1)
     kernel = kernel_seconds(store) / tasks
     added = 100 * (2 * case.seconds_each / kernel - 1)
