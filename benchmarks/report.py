@@ -20,8 +20,8 @@ checked against ours or a reference. A slow peer does a sample of the work. For 
 is interpolated between two of its tolerances to the error that we reached.
 
 A *target* is what the project promises, and an *aim* is what it tunes toward. The peak is that of
-independent fused multiply-adds in registers. On a shared machine, ratios move by about 15% from run
-to run. [Contributing](contributing.md#benchmarks) has the commands.
+independent fused multiply-adds in registers. On a shared machine, ratios move by 15% from run to
+run, and some by 50%. [Contributing](contributing.md#benchmarks) has the commands.
 """
 _NARROWER = """\
 The {bits}-bit figures are from `make bench-avx2`, a run of its own. It narrows all that Numba
