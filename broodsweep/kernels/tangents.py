@@ -21,10 +21,8 @@ from broodsweep.kernels.lanes import (
     largest,
     outlined,
     sqrt,
-    unrolled,
     where,
 )
-from broodsweep.kernels.operators import spilled
 from broodsweep.kernels.stepper import GROWTH_PARTS
 from broodsweep.kernels.vector_math import log
 from broodsweep.models.form import Form
@@ -112,20 +110,6 @@ def orthonormalise(vectors: Memory, i: int, spares: Memory) -> Lanes:
         unit, length = where(delicate, mended, unit), where(delicate, mended_length, length)
     vectors[i] = unit
     return length
-
-
-_on_stack = unrolled(spilled)
-_first_column = unrolled(lambda frame: frame[:, 0])
-_loaded = unrolled(lambda rows, like: np.array([rows[i] for i in range(len(like))], object))
-
-
-@compiled
-def orthonormalised(frame: Lanes, spare: Lanes) -> tuple[Lanes, Lanes]:
-    """The frame after Gram-Schmidt, and each vector's stretch. `spare` is the start frame."""
-    vectors, spares, stretch = _on_stack(frame), _on_stack(spare), _on_stack(_first_column(frame))
-    for i in range(len(frame)):
-        stretch[i] = orthonormalise(vectors, i, spares)
-    return _loaded(vectors, frame), _loaded(stretch, frame)
 
 
 def growth_layout(count: int) -> Layout:
