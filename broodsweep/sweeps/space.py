@@ -125,10 +125,9 @@ def _table(model: Model, table: "pd.DataFrame") -> Space:
                 raise BroodsweepError(f"Column '{name}' of the table must hold real numbers.")
             attrs = {"role": "parameter", "long_name": about[name]}
         else:
-            hint = _hint(model, name).partition(" Choose from")[0]
             warnings.warn(
                 f"Column '{name}' is no parameter or initial value, so it is kept as a label and"
-                f" has no effect.{hint}",
+                f" has no effect.{_hint(model, name, listing=False)}",
                 BroodsweepWarning,
                 stacklevel=5,
             )
@@ -164,12 +163,12 @@ def _known_names(model: Model, given: Iterable[object], argument: str) -> list[s
     return names
 
 
-def _hint(model: Model, name: str) -> str:
+def _hint(model: Model, name: str, listing: bool = True) -> str:
     if name in model.form.initial:
         return f" It is a state: its initial value is '{name}_initial'."
     if name in model.form.derived:
         return " It is derived from them."
-    return suggestion(name, _descriptions(model))
+    return suggestion(name, _descriptions(model), listing=listing)
 
 
 def _refuse_repeats(names: list[str], place: str) -> None:
